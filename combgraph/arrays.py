@@ -1,0 +1,18 @@
+"""Names for the array types used throughout."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Stream = NDArray[np.uint64]
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """A read-only view, for arrays held by immutable objects."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
