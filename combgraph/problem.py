@@ -96,3 +96,4 @@ class Problem:
     records: Floats  # (n, d): 0, 1, or NaN for unknown; 0 where unavailable
     start: Bools  # (n, d): feasible responses that agree with the records as far as any can
     misreport: Misreport = None  # (false yes, false no)
+    tight: Bools | None = None  # (n, m): rules that the true response is known to meet exactly

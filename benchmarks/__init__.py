@@ -1,0 +1,1 @@
+"""Long studies and speed measurements, each run as ``python -m benchmarks.NAME``."""
