@@ -1,0 +1,342 @@
+"""A fitted model: its draws, and all that can be asked of them."""
+
+import os
+import platform
+import warnings
+from collections.abc import Mapping
+from copy import deepcopy
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from combgraph import __version__
+from combgraph.arrays import Floats
+from combgraph.errors import CombgraphError, CombgraphWarning, ConvergenceWarning, first_few
+from combgraph.posterior import labelled
+from combgraph.running.checkpoints import Checkpoint
+from combgraph.running.methods import find_method
+from combgraph.running.runner import Run, run_chains
+from combgraph.running.settings import Settings, chosen_seed
+from combgraph.summary import convergence_problem, row_labels, summarise, variables
+
+if TYPE_CHECKING:
+    from combgraph.checks import Check
+    from combgraph.likelihood.scores import Score
+    from combgraph.model import Model
+    from combgraph.prediction import Prediction
+
+_LEVEL = 0.95
+_ROWS_SHOWN = 12
+
+
+class Fit:
+    """The posterior draws of a `Model`. Made by `Model.fit` or `combgraph.load`."""
+
+    def __init__(
+        self,
+        model: "Model",
+        run: Run,
+        settings: Mapping[str, Any],
+        notes: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._model, self._run = model, run
+        self._settings, self._notes = dict(settings), dict(notes or {})
+        self._posterior, self._sample_stats = labelled(model, run.draws)
+        self._summaries: dict[tuple[float, bool], pd.DataFrame] = {}
+
+    @property
+    def model(self) -> "Model":
+        """The model that was fitted."""
+        return self._model
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws, each variable only if the model has it.
+
+        ``alpha`` (chain, draw, term), ``beta`` (chain, draw, covariate, item), ``sd`` (chain,
+        draw, group), ``effect_<group>`` (chain, draw, level_<group>) and ``misreport`` (chain,
+        draw, error).
+        """
+        return self._posterior.copy()
+
+    @property
+    def sample_stats(self) -> xr.Dataset:
+        """What the method records at each draw, such as ``acceptance`` or ``diverging``."""
+        return self._sample_stats.copy()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the draws were made.
+
+        The keys are method, seed (the one used), draws, warmup, chains, thin, options,
+        interrupted, approximate (the reason, or None) and versions.
+        """
+        return deepcopy(self._settings)
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """The notes that were given to `save`, for a fit that was loaded."""
+        return deepcopy(self._notes)
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws kept, over all chains."""
+        return self._posterior.sizes["chain"] * self._posterior.sizes["draw"]
+
+    def coefficients(self, k: int) -> tuple[Floats, Floats, tuple[Floats, ...], Floats]:
+        """Alpha, beta, each group's effects and sd in draw `k`, counting chain after chain."""
+        place = divmod(k, self._posterior.sizes["draw"])
+        design, draws = self._model.problem.design, self._run.draws
+        return (
+            draws["alpha"][place].copy() if design.terms else np.zeros(0),
+            draws["beta"][place].copy()
+            if design.covariates
+            else np.zeros((0, design.cells.shape[1])),
+            tuple(draws[f"effect:{group.name}"][place].copy() for group in design.groups),
+            draws["sd"][place].copy() if design.groups else np.zeros(0),
+        )
+
+    def draws(self, term: str) -> xr.DataArray:
+        """The (chain, draw) values of one row of `summary`, named after their variable."""
+        for variable in variables(self._posterior, effects=True):
+            labels = row_labels(variable)
+            if term in labels:
+                return variable[:, :, *np.unravel_index(labels.index(term), variable.shape[2:])]
+        raise CombgraphError(
+            f"this fit has no term {term!r}. Its terms are {first_few(self.summary().index)}."
+        )
+
+    def summary(self, level: float = _LEVEL, *, effects: bool = False) -> pd.DataFrame:
+        """A row for each coefficient: mean, sd, lower, upper, ess_bulk, ess_tail, r_hat and note.
+
+        `lower` and `upper` bound the equal-tailed credible interval of probability `level`. The
+        note marks terms that are unidentified or collinear, and every row of an approximate
+        method. `effects=True` adds a row for each level of each random effect.
+        """
+        return self._summary(level, effects).copy()
+
+    def _summary(self, level: float, effects: bool, workers: int | None = None) -> pd.DataFrame:
+        if not isinstance(level, float) or (level, effects) not in self._summaries:
+            known, approximate = self._model.identification, self._settings["approximate"]
+            table = summarise(self._posterior, known, approximate, level, effects, workers)
+            self._summaries[level, effects] = table
+        return self._summaries[level, effects]
+
+    def unknown(self) -> pd.DataFrame:
+        """The posterior probability that each entry in doubt was truly on.
+
+        The columns are observation, item, recorded and probability. The entries in doubt are
+        those recorded as unknown, and with `misreport=` all that are available.
+        """
+        problem, probability = self._model.problem, self._run.on_probability
+        cells = problem.design.cells
+        recorded = cells.take(problem.records)
+        doubted = np.flatnonzero(np.isnan(recorded) | (problem.misreport is not None))
+        if probability is None and len(doubted):
+            raise CombgraphError(
+                f"method={self._settings['method']!r} does not sample the entries in doubt. "
+                "Fit with method='exact' to get their probabilities."
+            )
+        doubted = doubted[np.argsort(cells.observation[doubted], kind="stable")]
+        items = self._model.constraints.item_names
+        return pd.DataFrame(
+            {
+                "observation": self._model.data.index.to_flat_index()[cells.observation[doubted]],
+                "item": [items[item] for item in cells.item[doubted].tolist()],
+                "recorded": recorded[doubted],
+                "probability": np.zeros(0) if probability is None else probability[doubted],
+            }
+        )
+
+    def to_arviz(self, *, log_likelihood: bool | xr.Dataset = False) -> Any:
+        """The draws as the installed ArviZ takes them: InferenceData before 1.0, else a DataTree.
+
+        ``az.loo`` and ``az.compare`` need `log_likelihood`: True, or a result of
+        `Fit.log_likelihood`, in which case only the draws that it used are included.
+        """
+        groups = {"posterior": self.posterior}
+        if self._sample_stats:
+            groups["sample_stats"] = self.sample_stats
+        if log_likelihood is not False:
+            given = self.log_likelihood() if log_likelihood is True else log_likelihood
+            if not isinstance(given, xr.Dataset) or "log_likelihood" not in given:
+                raise CombgraphError("log_likelihood must be True or fit.log_likelihood().")
+            groups["log_likelihood"] = given[["log_likelihood"]].rename(log_likelihood="response")
+            if given.sizes["draw"] < self._posterior.sizes["draw"]:
+                groups = {name: group.sel(draw=given["draw"]) for name, group in groups.items()}
+        for group in groups.values():
+            group.attrs.update(
+                inference_library="combgraph",
+                inference_library_version=self._settings["versions"]["combgraph"],
+                sample_dims=["chain", "draw"],
+            )
+        try:
+            arviz = import_module("arviz")
+        except ModuleNotFoundError:
+            return xr.DataTree.from_dict(groups)
+        if arviz.__version__.startswith("0."):
+            return arviz.InferenceData(**groups)
+        return xr.DataTree.from_dict(groups)
+
+    def predict(self, data: Any = None, graph: Any = None, **options: Any) -> "Prediction":
+        """Each item's probability with its band: as fitted, or for new `data` or a new `graph`.
+
+        The options are those of `combgraph.prediction.predict`.
+        """
+        from combgraph.prediction import predict
+
+        return predict(self, data, graph, **options)
+
+    def replicate(self, *arguments: Any, **options: Any) -> Any:
+        """Responses simulated from the posterior; see `combgraph.checks.replicate`."""
+        from combgraph.checks import replicate
+
+        return replicate(self, *arguments, **options)
+
+    def check(self, statistic: Any, *arguments: Any, **options: Any) -> "Check":
+        """Compare a statistic of the records with its replicates; see `combgraph.checks.check`."""
+        from combgraph.checks import check
+
+        return check(self, statistic, *arguments, **options)
+
+    def contrast(self, *arguments: Any, **options: Any) -> Any:
+        """A difference in probability, with its interval; see `combgraph.contrasts.contrast`."""
+        from combgraph.contrasts import contrast
+
+        return contrast(self, *arguments, **options)
+
+    def log_likelihood(
+        self,
+        *,
+        draws: int | None = 1000,
+        particles: int = 64,
+        seed: int | None = None,
+        workers: int | None = None,
+    ) -> xr.Dataset:
+        """``log_likelihood`` and its ``mc_error``, each by (chain, draw, observation).
+
+        It uses at most `draws` evenly spaced draws, or all for None. The value is exact where a
+        closed form exists, and otherwise the logarithm of an unbiased estimate from `particles`
+        importance samples. A warning says when that is too noisy. `seed` defaults to the fit's.
+        """
+        from combgraph.likelihood.pointwise import log_likelihood
+
+        return log_likelihood(self, draws, particles, seed, workers)
+
+    def loo(self, log_likelihood: xr.Dataset | None = None) -> "Score":
+        """Leave-one-observation-out cross-validation by Pareto-smoothed importance sampling.
+
+        Pass a result of `Fit.log_likelihood` to use other settings than its defaults. Where the
+        score cannot be trusted, a warning says so; `kfold` is then the remedy.
+        """
+        from combgraph.likelihood.scores import loo
+
+        return loo(self.log_likelihood() if log_likelihood is None else log_likelihood)
+
+    def kfold(self, folds: Any = 5, *, seed: int = 0, **options: Any) -> "Score":
+        """K-fold cross-validation of the items' log score, with one new fit for each fold.
+
+        `folds` is a number, or a fold label for each observation. `seed` decides the split, so
+        two models of the same records get the same one. `options` go to `Model.fit`, in place of
+        the settings of this fit.
+        """
+        from combgraph.likelihood.folds import kfold
+
+        return kfold(self, folds, seed, options)
+
+    def save(self, path: str | os.PathLike[str], *, notes: Mapping[str, Any] | None = None) -> Path:
+        """Write the fit, with its model and graph, to one netCDF file for `combgraph.load`.
+
+        `notes` is a dict of plain values, which comes back as the loaded fit's `notes`. A label or
+        attribute that the file cannot hold unchanged is refused. An earlier file is replaced only
+        by a whole one.
+        """
+        from combgraph.saving import save
+
+        return save(self, self._run, path, self._notes if notes is None else notes)
+
+    def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
+        """Write a report as one HTML file; see `combgraph.report.write_report`."""
+        from combgraph.report import write_report
+
+        return write_report(self, path, **options)
+
+    def _headline(self) -> str:
+        sizes, settings = self._posterior.sizes, self._settings
+        return (
+            f"Fit by the {settings['method']} method: {sizes['chain']} chains of "
+            f"{sizes['draw']:,} draws, seed {settings['seed']}"
+        )
+
+    def _cautions(self) -> list[str]:
+        approximate = self._settings["approximate"]
+        cautions = [
+            approximate and f"This posterior is approximate: {approximate.rstrip('.')}.",
+            self._settings["interrupted"] and "The run was interrupted.",
+            convergence_problem(self._summary(_LEVEL, False)),
+        ]
+        return [caution for caution in cautions if caution]
+
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        table = self._summary(_LEVEL, False)
+        shown = table.head(_ROWS_SHOWN).round(3).round({"ess_bulk": 0, "ess_tail": 0})
+        if not shown["note"].any():
+            shown = shown.drop(columns="note")
+        rest = len(table) - len(shown)
+        return shown, [f"summary() has {rest:,} more rows."] * (rest > 0) + self._cautions()
+
+    def __repr__(self) -> str:
+        shown, remarks = self._shown()
+        return "\n".join([self._headline(), shown.to_string(max_colwidth=50), *remarks])
+
+
+def fit_model(
+    model: "Model",
+    draws: int = 1000,
+    warmup: int = 500,
+    chains: int = 4,
+    seed: int | None = None,
+    method: str = "exact",
+    progress: bool = True,
+    workers: int | None = None,
+    executor: Any = None,
+    *,
+    thin: int = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 60.0,
+    **options: Any,
+) -> Fit:
+    """Run the chains and warn of anything amiss; `Model.fit` describes the arguments."""
+    approximate = find_method(method, options).APPROXIMATE
+    saved = None if checkpoint is None else Checkpoint(checkpoint, model.problem)
+    if seed is None and saved:
+        seed = saved.seed()
+    settings = Settings(method, chosen_seed(seed), draws, warmup, chains, thin, options)
+    run = run_chains(
+        model.problem,
+        settings,
+        progress=progress,
+        workers=workers,
+        executor=executor,
+        checkpoint=saved,
+        checkpoint_every=checkpoint_every,
+    )
+    versions = {"combgraph": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in ("numpy", "scipy", "numba")}
+    outcome = {"interrupted": run.interrupted, "approximate": approximate, "versions": versions}
+    fit = Fit(model, run, vars(settings) | outcome)
+    if run.interrupted:
+        warnings.warn(
+            f"Interrupted: keeping the first {fit.n_draws // settings.chains:,} of "
+            f"{settings.kept(settings.steps):,} draws of each chain.",
+            CombgraphWarning,
+            stacklevel=3,
+        )
+    if problem := convergence_problem(fit._summary(_LEVEL, False, workers)):
+        warnings.warn(problem, ConvergenceWarning, stacklevel=3)
+    return fit

@@ -1,0 +1,57 @@
+"""The draws of a run as labelled arrays."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from combgraph.arrays import frozen
+from combgraph.samplers.protocol import Arrays
+
+if TYPE_CHECKING:
+    from combgraph.model import Model
+
+ERRORS = ("false yes", "false no")
+
+
+def as_text(labels: Sequence[Hashable]) -> list[str]:
+    """Labels as distinct strings, for coordinates that files and ArviZ can hold."""
+    for write in str, repr:
+        text = [write(label) for label in labels]
+        if len(set(text)) == len(text):
+            return text
+    return [f"{label} #{position}" for position, label in enumerate(labels)]
+
+
+def labelled(model: "Model", draws: Arrays) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior and the sampler's statistics. They share the memory of `draws`."""
+    design = model.problem.design
+    axes: dict[str, dict[str, Any]] = {}
+    if design.terms:
+        axes["alpha"] = {"term": list(design.terms)}
+    if design.covariates:
+        items = list(model.constraints.item_names)
+        axes["beta"] = {"covariate": list(design.covariates), "item": items}
+    if design.groups:
+        axes["sd"] = {"group": [group.name for group in design.groups]}
+    for group in design.groups:
+        axes[f"effect:{group.name}"] = {f"level_{group.name}": as_text(group.levels)}
+    if model.problem.misreport == "estimate":
+        axes["misreport"] = {"error": list(ERRORS)}
+
+    chains, length = next(iter(draws.values())).shape[:2]
+    samples = {"chain": np.arange(chains), "draw": np.arange(length)}
+    posterior = xr.Dataset(
+        {
+            name.replace("effect:", "effect_", 1): ((*samples, *labels), frozen(draws[name]))
+            for name, labels in axes.items()
+        },
+        samples | {axis: values for labels in axes.values() for axis, values in labels.items()},
+    )
+    statistics = {
+        name.removeprefix("stat:"): (tuple(samples), frozen(values))
+        for name, values in draws.items()
+        if name.startswith("stat:")
+    }
+    return posterior, xr.Dataset(statistics, samples)

@@ -1,0 +1,1 @@
+"""Running the chains of any method: on threads or an executor, with progress and checkpoints."""
