@@ -1,0 +1,338 @@
+"""The rules that every response keeps, with the labels that tie them to a user's graph."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from combgraph import decoding, inequalities, item_variables
+from combgraph.arrays import Bools, Floats, frozen
+from combgraph.display import card, counted
+from combgraph.encoding import Encoder, as_index, place
+from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
+from combgraph.families import Recipe, rebuild
+from combgraph.inequalities import broken_rules, finite_numbers, read_available, require_rows
+from combgraph.items import Items, On
+from combgraph.right_sides import read_right_sides
+
+if TYPE_CHECKING:
+    from combgraph.blocks import Plan
+    from combgraph.verification import VerificationReport
+
+_OWN_B = "Make more items available, or give that observation its own right side with b=."
+
+
+class Constraints:
+    """The rules ``A y <= b`` on a response `y` of zeros and ones.
+
+    `A` is dense or sparse, with a column for each item. ``A_eq y == b_eq`` adds the rows `A_eq`
+    and then ``-A_eq``. `items` labels the columns, and `rules` names the rows of `A` and then
+    of `A_eq`. If the items are the nodes or edges of `graph`, its attributes become variables
+    for formulas; `on` says which, where that is not plain. `roles` names the first and second
+    end of every edge. `declared_integral` cites a proof that the polytope is integral.
+
+    A family can subclass this, and override `read_response`, `right_side` and `explain`.
+    """
+
+    recipe: Recipe | None = None
+
+    def __init__(
+        self,
+        A: Any,
+        b: Any,
+        *,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        items: Iterable[Hashable] | None = None,
+        graph: nx.Graph | None = None,
+        on: On = None,
+        rules: Iterable[str] | None = None,
+        roles: Sequence[str] | None = None,
+        declared_integral: str | None = None,
+    ) -> None:
+        if items is None and isinstance(A, pd.DataFrame):
+            items = A.columns
+        upper, limits = inequalities.read_rows(A, b)
+        equal, totals = inequalities.read_rows(A_eq, b_eq, "_eq")
+        widths = [part.shape[1] for part in (upper, equal) if part is not None]
+        if len(set(widths)) > 1:
+            raise CombgraphError(
+                f"A has {widths[0]} columns and A_eq has {widths[1]}; give both one for each item."
+            )
+        self._items = Items(items, widths[0] if widths else None, graph, on)
+        none = sp.csr_array((0, len(self._items)))
+        parts = [none if upper is None else upper, *(() if equal is None else (equal, -equal))]
+        self.A: sp.csr_array = sp.vstack(parts, format="csr") if len(parts) > 1 else parts[0]
+        self.A.data.flags.writeable = False
+        self.b: Floats = frozen(np.concatenate([limits, totals, 0 - totals]))
+        self.items: tuple[Any, ...] = self._items.labels
+        self.graph: Any = self._items.graph
+        self.on: On = self._items.on
+        self.rules: tuple[str, ...] = _rule_names(rules, len(limits), len(totals))
+        self.roles: tuple[str, str] | None = _role_names(roles, self._items)
+        if not (
+            declared_integral is None or (isinstance(declared_integral, str) and declared_integral)
+        ):
+            raise CombgraphError("declared_integral must be a sentence that cites the proof.")
+        self.declared_integral = declared_integral
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self):
+            raise AttributeError(f"Constraints cannot be changed; build new ones to alter {name}.")
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_default_plan"}
+
+    def read_response(self, response: Any) -> Any:
+        """Hook: rewrite one response in a family's own form, such as a route's list of nodes.
+
+        Return the labels that are on, a dict from label to value, or a graph. Return a response
+        that already has one of those forms unchanged.
+        """
+        return response
+
+    def right_side(self, value: Any) -> Floats:
+        """Hook: the (m,) right side that one entry of a ``b=`` column stands for."""
+        side = np.atleast_1d(finite_numbers(value, "b"))
+        if side.shape != self.b.shape:
+            raise CombgraphError(
+                f"b has {side.size} numbers; give one for each of {len(self.b)} rules."
+            )
+        return side
+
+    def explain(self, rule: int, y: Floats, limit: float) -> str:
+        """Hook: say how response `y` (NaN where unknown) breaks row `rule`, whose b is `limit`."""
+        row = self.A[[rule]]
+        facts = (
+            f"{self.item_names[j]} is {'on' if y[j] else 'off'}"
+            for j, weight in zip(row.indices, row.data, strict=True)
+            if y[j] == (weight > 0)
+        )
+        return f'"{self.rules[rule]}" is broken: {first_few(facts) or f"its limit is {limit:g}"}'
+
+    @property
+    def item_names(self) -> tuple[str, ...]:
+        """A different string for each item, for coordinates, tables and files."""
+        return self._items.names
+
+    @property
+    def has_units(self) -> bool:
+        """Whether an edge is split into interchangeable items, which must share one mean."""
+        return bool(self._items.units)
+
+    def item_table(self) -> pd.DataFrame:
+        """A row for each item, and a column for each variable that a formula may use."""
+        return item_variables.item_table(self._items, self.roles)
+
+    def incidence(self) -> tuple[list[Hashable], sp.csr_array]:
+        """The nodes, and a (nodes, items) matrix with 1 where an item is or touches the node."""
+        d = len(self.items)
+        if self.on is None:
+            return list(self.items), sp.eye_array(d, format="csr")
+        ends = self._items.ends
+        places = ends.ravel(), np.tile(np.arange(d), len(ends))
+        touches = sp.csr_array((np.ones(ends.size), places), shape=(len(self.graph), d))
+        return list(self.graph), touches.minimum(1)
+
+    @property
+    def _encoder(self) -> Encoder:
+        return Encoder(self._items, self.roles, self.read_response)
+
+    def encode(self, responses: Any, *, observations: Iterable[Any] | None = None) -> Floats:
+        """The responses as an (n, d) array of 0, 1, and NaN for unknown.
+
+        Give an array, a DataFrame with a column for each item, a table of (time, u, v) with a row
+        for each edge that is on, or a list, dict or Series of single responses. Each of those is a
+        graph, the labels that are on, a dict from label to value, a form of the family's own, or
+        None if all of it is unknown. Labelled responses are put in the order of `observations`.
+        """
+        return self._encoder.encode(responses, observations)
+
+    def observation_labels(self, responses: Any) -> pd.Index | None:
+        """The labels of the observations, if the responses are a table or dict that has them."""
+        return self._encoder.labels(responses)
+
+    def decode(
+        self, Y: Any, *, form: Literal["labels", "graph", "dict", "frame"] = "labels"
+    ) -> Any:
+        """Each row of `Y` as its edge list or node set, a graph or a dict; or all as a DataFrame.
+
+        One response of shape (d,) gives one result in place of a list.
+        """
+        decoded = decoding.decode(self._items, self.encode(Y), form)
+        single = form != "frame" and len(decoded) == 1 and np.shape(Y) == (len(self.items),)
+        return decoded[0] if single else decoded
+
+    def right_sides(self, b: Any = None, data: pd.DataFrame | None = None) -> Floats:
+        """The right side as a (1, m) or (n, m) array.
+
+        `b` is None for the default, an array, the name of a column of `data` (or a tuple of names),
+        or a list of such a column's entries. `right_side` reads each entry.
+        """
+        if b is None:
+            return self.b[None]
+        return read_right_sides(b, data, len(self.b), self.right_side)
+
+    def _records(self, Y: Floats, b: Any, available: Any) -> tuple[Floats, Bools, Bools, Bools]:
+        """Each observation's right side, and its entries that are on, unknown and available."""
+        sides, marks = self.right_sides(b), read_available(available, Y.shape[1])
+        require_rows(len(Y), b=sides, available=marks)
+        exists = np.broadcast_to(True if marks is None else marks, Y.shape)
+        return np.broadcast_to(sides, (len(Y), len(self.b))), Y == 1, np.isnan(Y) & exists, exists
+
+    def is_feasible(self, Y: Any, *, b: Any = None, available: Any = None) -> Bools:
+        """One bool for each response: whether it keeps the rules, or can if it has unknowns."""
+        sides, on, unknown, exists = self._records(self.encode(Y), b, available)
+        return inequalities.completable(self.A, sides, on, unknown) & ~(on & ~exists).any(axis=1)
+
+    def violations(
+        self,
+        Y: Any,
+        *,
+        b: Any = None,
+        available: Any = None,
+        observations: Iterable[Any] | None = None,
+    ) -> list[str]:
+        """A sentence for each broken rule. It names the observation, if there are several or labels."""
+        labels = self.observation_labels(Y) if observations is None else as_index(observations)
+        Y = self.encode(Y, observations=labels)
+        sides, on, unknown, exists = self._records(Y, b, available)
+        failed = ~inequalities.completable(self.A, sides, on, unknown)
+        broken = broken_rules(self.A, sides, on, unknown)
+        hopeless = broken_rules(self.A, sides, np.zeros_like(on), exists)
+        sentences = []
+        for i in np.flatnonzero(failed | (on & ~exists).any(axis=1)):
+            found = [
+                f"{self.item_names[j]} is on, but is not available"
+                for j in np.flatnonzero(on[i] & ~exists[i])
+            ]
+            y = np.where(unknown[i], np.nan, on[i])
+            for rule in np.flatnonzero(broken[i]).tolist():
+                remedy = " (too few of its items are available; give this observation its own b=)"
+                blame = hopeless[i, rule] and not exists[i].all()
+                found.append(self.explain(rule, y, sides[i, rule]) + (remedy if blame else ""))
+            if failed[i] and not broken[i].any():
+                found.append("no values of the unknown entries keep all the rules")
+            prefix = "" if labels is None and len(Y) == 1 else f"in {place(labels, i)}, "
+            sentences += [prefix + sentence for sentence in dict.fromkeys(found)]
+        return sentences
+
+    def plan(self, b: Any = None, available: Any = None) -> "Plan":
+        """The rules split into blocks by structure, as the solvers and samplers use them."""
+        if b is None and available is None:
+            return self._default_plan
+        sides, marks = self.right_sides(b), read_available(available, len(self.items))
+        if marks is not None:
+            require_rows(len(marks) if len(marks) > 1 else len(sides), b=sides)
+            hopeless = broken_rules(self.A, sides, np.zeros_like(marks), marks)
+            if hopeless.any():
+                i, rule = np.argwhere(hopeless)[0]
+                raise InfeasibleResponse(
+                    f'in observation {i}, the available items cannot keep "{self.rules[rule]}". '
+                    + _OWN_B
+                )
+        return self._make_plan(sides, marks)
+
+    @cached_property
+    def _default_plan(self) -> "Plan":
+        return self._make_plan(self.right_sides(), None)
+
+    def _make_plan(self, sides: Floats, marks: Bools | None) -> "Plan":
+        from combgraph.blocks import make_plan
+
+        return make_plan(
+            self.A,
+            sides,
+            marks,
+            declared=self.declared_integral,
+            items=self.items,
+            rules=self.rules,
+        )
+
+    def solve(self, utilities: Any, *, b: Any = None, available: Any = None) -> Any:
+        """The feasible response of greatest total utility, as 0/1 in the shape (d,) or (n, d)."""
+        from combgraph.solving import solve
+
+        values, d = finite_numbers(utilities, "utilities"), len(self.items)
+        if values.ndim not in (1, 2) or values.shape[-1] != d:
+            raise CombgraphError(f"utilities has shape {values.shape}; give ({d},) or (n, {d}).")
+        batch, plan = np.atleast_2d(values), self.plan(b, available)
+        if plan.n not in (1, len(batch)):
+            raise CombgraphError(
+                f"b or available has {plan.n} rows, but utilities has {len(batch)}; make them equal."
+            )
+        return solve(plan, batch).astype(np.int64).reshape(values.shape)
+
+    def verify(self, *, time_limit: float = 10.0) -> "VerificationReport":
+        """Whether `A` is totally unimodular and the polytope integral, with reasons or witnesses."""
+        from combgraph.verification import verify
+
+        return verify(
+            self.A,
+            self.b,
+            items=self.items,
+            rules=self.rules,
+            declared=self.declared_integral,
+            time_limit=time_limit,
+        )
+
+    def on_graph(self, graph: nx.Graph) -> "Constraints":
+        """The same family, with the same options, on another graph."""
+        if self.recipe is None:
+            raise CombgraphError(
+                "these constraints were not made by one adapter, so they cannot move to a new "
+                "graph. Build them in a function of the graph, decorated with @cg.family."
+            )
+        return rebuild(*self.recipe, graph)
+
+    def __and__(self, other: "Constraints") -> "Constraints":
+        """Both sets of rules. Items are matched by label, or by position if one side has none."""
+        from combgraph.combining import Both
+
+        return Both(self, other) if isinstance(other, Constraints) else NotImplemented
+
+    def __repr__(self) -> str:
+        name = f"{self.recipe.name}: " if self.recipe else ""
+        items = counted(len(self.items), self.on[:-1] if self.on and not self.has_units else "item")
+        roles = f", roles {' and '.join(self.roles)}" if self.roles else ""
+        return f"<Constraints {name}{items}, {counted(len(self.b), 'rule')}{roles}>"
+
+    def _repr_html_(self) -> str:
+        def some(things: Sequence[Any], count: int) -> str:
+            return f"{count:,}: {'; '.join(things)}{'; ...' if count > len(things) else ''}"
+
+        facts = {
+            "items": some([self._items.spell(label) for label in self.items[:5]], len(self.items)),
+            "rules": some(self.rules[:3], len(self.rules)),
+            "roles": self.roles and ", ".join(self.roles),
+            "declared integral": self.declared_integral,
+        }
+        title = f"Constraints: {self.recipe.name}" if self.recipe else "Constraints"
+        return card(title, {name: fact for name, fact in facts.items() if fact})
+
+
+def _rule_names(rules: Iterable[str] | None, upper: int, equal: int) -> tuple[str, ...]:
+    if rules is None:
+        names = [f"row {i} of A" for i in range(upper)] + [f"row {i} of A_eq" for i in range(equal)]
+    else:
+        names = [rules] if isinstance(rules, str) else list(map(str, rules))
+    if len(names) == upper + equal:
+        names += names[upper:]
+    if len(names) != upper + 2 * equal:
+        raise CombgraphError(
+            f"rules has {len(names)} names; give one for each of {upper + equal} rows."
+        )
+    return tuple(names)
+
+
+def _role_names(roles: Sequence[str] | None, items: Items) -> tuple[str, str] | None:
+    if roles is None:
+        return ("source", "target") if items.on == "edges" and items.graph.is_directed() else None
+    if items.on != "edges" or isinstance(roles, str) or len(roles) != 2 or roles[0] == roles[1]:
+        raise CombgraphError("roles must be two different names, and the items edges of graph=.")
+    return str(roles[0]), str(roles[1])

@@ -1,0 +1,117 @@
+"""Checking the numbers of ``A y <= b``, and which responses keep them."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from combgraph.arrays import Bools, Floats
+from combgraph.errors import CombgraphError
+
+_TOLERANCE = 1e-9
+
+
+def finite_numbers(values: Any, name: str) -> Floats:
+    """A float copy of `values`, or an error that names the first entry that is not finite."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        array = np.array(values.toarray() if sp.issparse(values) else values, dtype=float)
+    except (TypeError, ValueError):
+        raise CombgraphError(f"{name} must be real numbers, in rows of equal length.") from None
+    if not np.isfinite(array).all():
+        place = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise _not_finite(name, place, array[place])
+    return array
+
+
+def _not_finite(name: str, place: tuple[int, ...], value: float) -> CombgraphError:
+    entry = f"{name}{list(place) or ''}"
+    return CombgraphError(f"{entry} is {value}; give a finite number, or leave that rule out.")
+
+
+def _matrix(values: Any, name: str) -> sp.csr_array:
+    if not sp.issparse(values) or values.ndim != 2 or np.iscomplexobj(values):
+        values = np.atleast_2d(finite_numbers(values, name))
+        if values.ndim != 2:
+            raise CombgraphError(f"{name} has shape {values.shape}; it must be (rules, items).")
+    matrix = sp.csr_array(values, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        entries = matrix.tocoo()
+        k = np.argmin(np.isfinite(entries.data))
+        raise _not_finite(name, (int(entries.row[k]), int(entries.col[k])), entries.data[k])
+    return matrix
+
+
+def read_rows(A: Any, b: Any, suffix: str = "") -> tuple[sp.csr_array | None, Floats]:
+    """A matrix and its right side, checked and copied. The matrix is None if none was given."""
+    left, right = f"A{suffix}", f"b{suffix}"
+    limits = np.zeros(0) if b is None else finite_numbers(b, right)
+    if A is None or (isinstance(A, list | tuple) and not A):
+        if limits.size:
+            raise CombgraphError(f"{right} was given without {left}; give both or neither.")
+        return None, np.zeros(0)
+    matrix = _matrix(A, left)
+    m = matrix.shape[0]
+    if limits.ndim == 0:
+        limits = np.full(m, limits)
+    if limits.shape not in ((m,), (m, 1)):
+        raise CombgraphError(
+            f"{left} has shape {matrix.shape} and {right} has shape {limits.shape}; "
+            f"give {right} one number for each row of {left}."
+        )
+    return matrix, limits.reshape(m)
+
+
+def read_available(available: Any, d: int) -> Bools | None:
+    """`available` as booleans of shape (1, d) or (n, d)."""
+    if available is None:
+        return None
+    marks = np.atleast_2d(finite_numbers(available, "available"))
+    if marks.ndim != 2 or marks.shape[1] != d or not ((marks == 0) | (marks == 1)).all():
+        raise CombgraphError(
+            f"available must be True or False for each observation and each of the {d} items; "
+            f"it has shape {marks.shape} and values from {marks.min(initial=0):g} "
+            f"to {marks.max(initial=0):g}."
+        )
+    return marks == 1
+
+
+def require_rows(n: int, **arrays: np.ndarray | None) -> None:
+    """Raise unless each array has one row, or one for each of `n` observations."""
+    for name, array in arrays.items():
+        if array is not None and len(array) not in (1, n):
+            raise CombgraphError(
+                f"{name} has {len(array)} rows, but there are {n} observations; "
+                "give one row for each, or one for all."
+            )
+
+
+def broken_rules(A: sp.csr_array, b: Floats, on: Bools, free: Bools | None = None) -> Bools:
+    """(n, m): the rules that are broken whatever values the `free` entries take."""
+    least = (A @ on.T).T
+    if free is not None and free.any():
+        least = least + (A.minimum(0) @ free.T).T
+    scale = abs(A).max(axis=1).toarray().ravel() if A.nnz else 0.0
+    return least - b > _TOLERANCE * scale
+
+
+def completable(A: sp.csr_array, b: Floats, on: Bools, free: Bools) -> Bools:
+    """(n,): whether some values of the `free` entries keep every rule. `b` is (n, m)."""
+    from scipy.optimize import LinearConstraint, milp
+
+    possible = ~broken_rules(A, b, on, free).any(axis=1)
+    answers: dict[bytes, bool] = {}
+    for i in np.flatnonzero(possible & broken_rules(A, b, on).any(axis=1)):
+        room = b[i] - A @ on[i]
+        key = free[i].tobytes() + room.tobytes()
+        if key not in answers:
+            rules = LinearConstraint(A[:, np.flatnonzero(free[i])], ub=room)
+            ones = np.ones(free[i].sum())
+            answers[key] = milp(
+                0 * ones, constraints=rules, integrality=ones, bounds=(0, 1)
+            ).success
+        possible[i] = answers[key]
+    return possible

@@ -1,0 +1,206 @@
+"""The labels of the items, and what they stand for on a graph."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import networkx as nx
+import numpy as np
+
+from combgraph.arrays import Ints
+from combgraph.errors import CombgraphError, first_few
+
+On = Literal["edges", "nodes"] | None
+
+
+def private_copy(graph: Any) -> nx.Graph | None:
+    """A frozen copy of `graph`. A copy that was made here is shared, since nobody may change it."""
+    if graph is None or getattr(graph, "_combgraph_copy", False):
+        return graph
+    if not isinstance(graph, nx.Graph):
+        raise CombgraphError(f"graph must be a networkx graph, not a {type(graph).__name__}.")
+    copy = nx.freeze(graph.copy())
+    copy._combgraph_copy = True
+    return copy
+
+
+def unique_names(names: Sequence[str], labels: Sequence[Hashable]) -> tuple[str, ...]:
+    """`names`, with those that repeat (as 1 and "1" do) told apart by their labels."""
+    if len(set(names)) == len(names):
+        return tuple(names)
+    counts = Counter(names)
+    taken = {name for name in names if counts[name] == 1}
+    result = []
+    for name, label in zip(names, labels, strict=True):
+        if counts[name] > 1:
+            name = repr(label)
+            while name in taken:
+                name += "'"
+            taken.add(name)
+        result.append(name)
+    return tuple(result)
+
+
+class Items:
+    """A label for each column, with the graph whose nodes or edges they are."""
+
+    def __init__(self, labels: Iterable[Any] | None, d: int | None, graph: Any, on: On) -> None:
+        self.graph: Any = private_copy(graph)
+        self.labelled = labels is not None or graph is not None
+        if on not in ("edges", "nodes", None) or (on and graph is None):
+            raise CombgraphError(f'on is {on!r}; it can be "edges" or "nodes", and needs graph=.')
+        if labels is None:
+            labels, on = self._default_labels(d, on)
+        if isinstance(labels, str | set | frozenset) or not isinstance(labels, Iterable):
+            raise CombgraphError("items must be a list with one label for each column of A.")
+        self.labels: tuple[Any, ...] = tuple(
+            labels.tolist() if isinstance(labels, np.ndarray) else labels
+        )
+        self._check_labels(d)
+        self.on: On = None if graph is None else self._place(on)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("graph", "labelled", "labels", "on")}
+
+    def _default_labels(self, d: int | None, on: On) -> tuple[Iterable[Any], On]:
+        if self.graph is None:
+            return range(d or 0), None
+        edges, nodes = self.graph.number_of_edges(), len(self.graph)
+        if on is None and (d == edges) == (d == nodes):
+            raise CombgraphError(
+                f"the graph has {nodes} nodes and {edges} edges, so it is not clear what the "
+                f'{d} columns of A are. Give items=, or on="edges" or on="nodes".'
+            )
+        on = on or ("edges" if d == edges else "nodes")
+        return (self.graph.edges if on == "edges" else self.graph), on
+
+    def _check_labels(self, d: int | None) -> None:
+        if not self.labels:
+            raise CombgraphError("there are no items; a response needs at least one.")
+        if d is not None and d != len(self):
+            raise CombgraphError(
+                f"A has {d} columns but there are {len(self)} items; give one label for each."
+            )
+        try:
+            distinct = len(set(self.labels))
+        except TypeError:
+            raise CombgraphError("items must be hashable; write an edge as a tuple.") from None
+        if distinct < len(self):
+            twice = (repr(label) for label, count in Counter(self.labels).items() if count > 1)
+            raise CombgraphError(f"items repeats {first_few(twice)}; give each its own label.")
+
+    def _place(self, on: On) -> On:
+        tests = {"nodes": self.graph.has_node, "edges": self._is_edge}
+        if on is not None:
+            strays = [repr(label) for label in self.labels if not tests[on](label)]
+            if strays:
+                raise CombgraphError(
+                    f"the items {first_few(strays)} are not {on} of the graph; add them to it."
+                )
+            return on
+        nodes, edges = (all(map(test, self.labels)) for test in tests.values())
+        if nodes and edges:
+            raise CombgraphError('the items are both nodes and edges; say which with on="nodes".')
+        return "nodes" if nodes else "edges" if edges else None
+
+    @cached_property
+    def edge_width(self) -> int:
+        """How many entries of a label name its edge. One more entry numbers a unit of it."""
+        return 3 if self.graph.is_multigraph() else 2
+
+    def _is_edge(self, label: Any) -> bool:
+        width = self.edge_width
+        return (
+            isinstance(label, tuple)
+            and width <= len(label) <= width + 1
+            and self.graph.has_edge(*label[:width])
+        )
+
+    @cached_property
+    def position(self) -> dict[Hashable, int]:
+        """The column of each label."""
+        return {label: j for j, label in enumerate(self.labels)}
+
+    @cached_property
+    def units(self) -> dict[Hashable, list[int]]:
+        """The columns of each edge that is split into units."""
+        units: dict[Hashable, list[int]] = {}
+        if self.on == "edges":
+            for j, label in enumerate(self.labels):
+                if len(label) > self.edge_width:
+                    units.setdefault(label[:-1], []).append(j)
+        return units
+
+    def find(self, label: Any) -> list[int]:
+        """The column of an item, the columns of an edge's units, or nothing for a stranger."""
+        spellings = [label]
+        if self.on == "edges":
+            if not isinstance(label, tuple | list | np.ndarray | frozenset | set) or len(label) < 2:
+                return []
+            if isinstance(label, frozenset | set) and self.graph.is_directed():
+                return []
+            u, v, *rest = label
+            if rest and isinstance(rest[-1], dict):
+                rest.pop()  # the attributes that ``G.edges(data=True)`` adds
+            if not rest and self.edge_width == 3 and u in self.graph and v in self.graph:
+                keys = list(self.graph.get_edge_data(u, v, default=()))
+                if len(keys) > 1:
+                    raise CombgraphError(
+                        f"{len(keys)} parallel edges join {u} and {v}; say which, "
+                        f"as in {(u, v, keys[0])!r}."
+                    )
+                rest = keys
+            spellings = [(u, v, *rest)] + ([] if self.graph.is_directed() else [(v, u, *rest)])
+        for spelling in spellings:
+            try:
+                if spelling in self.position:
+                    return [self.position[spelling]]
+                if spelling in self.units:
+                    return self.units[spelling]
+            except TypeError:
+                break
+        return []
+
+    def stranger(self, label: Any) -> CombgraphError:
+        """The error for a label that `find` does not know."""
+        if self.on != "edges":
+            return CombgraphError(
+                f"{label!r} is not one of the items ({first_few(map(repr, self.labels))}). "
+                "Correct it, or add it to them."
+            )
+        if not isinstance(label, tuple | list | np.ndarray) or len(label) < 2:
+            return CombgraphError(f"{label!r} is not an edge; write an edge as (u, v).")
+        kind = "arc" if self.graph.is_directed() else "pair"
+        absent = [repr(node) for node in label[:2] if node not in self.graph]
+        why = f", which has no node {' or '.join(absent)}" if absent else ""
+        if not absent and self.graph.has_edge(*label[:2]):
+            why = " with that key or capacity"
+        return CombgraphError(
+            f"the {kind} ({', '.join(map(str, label))}) is not in the graph{why}. "
+            "Correct the record, or add the edge to the graph."
+        )
+
+    def spell(self, label: Any) -> str:
+        """A label as text: ``a--b`` for an edge, ``a->b`` for an arc, ``#k`` for a key or unit."""
+        if self.on != "edges":
+            return str(label)
+        link = "->" if self.graph.is_directed() else "--"
+        name = f"{label[0]}{link}{label[1]}"
+        return name if len(label) == 2 else "#".join([name, *map(str, label[2:])])
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """A different string for each item."""
+        return unique_names([self.spell(label) for label in self.labels], self.labels)
+
+    @cached_property
+    def ends(self) -> Ints:
+        """Places in the graph's nodes: (2, d) for the ends of edges, (1, d) for nodes."""
+        place = {node: k for k, node in enumerate(self.graph)}
+        if self.on == "nodes":
+            return np.array([[place[label] for label in self.labels]])
+        return np.array([[place[label[end]] for label in self.labels] for end in (0, 1)])
