@@ -44,7 +44,7 @@ def _far_below(x: float) -> tuple[float, float]:
 
 @inlined
 def log_cdf_and_slope(x: float) -> tuple[float, float]:
-    """``log Phi(x)`` to within 2e-11, from a table, and its derivative ``phi(x) / Phi(x)``."""
+    """``log Phi(x)`` to within 3e-11, from a table, and its derivative ``phi(x) / Phi(x)``."""
     if not x >= _LOW:
         return _far_below(x)
     position = (min(x, _HIGH) - _LOW) * _PER_UNIT

@@ -123,3 +123,17 @@ def normal_above(stream: Stream, bound: float) -> float:
 def normal_beyond(stream: Stream, mean: float, threshold: float, side: float) -> float:
     """A draw from N(mean, 1) above `threshold` if `side` is 1, and below it if `side` is -1."""
     return mean + side * normal_above(stream, side * (threshold - mean))
+
+
+@kernel
+def fill_normal(stream: Stream, out: Floats) -> None:
+    """Fill a vector with standard normal draws."""
+    for i in range(len(out)):
+        out[i] = normal(stream)
+
+
+@kernel
+def fill_uniform(stream: Stream, out: Floats) -> None:
+    """Fill a vector with uniform draws."""
+    for i in range(len(out)):
+        out[i] = uniform(stream)

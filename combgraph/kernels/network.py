@@ -1,0 +1,248 @@
+"""Matchings, flows and paths: node potentials, moved by Dijkstra searches.
+
+A cell that is off is a residual arc from tail to head that costs minus its utility; one that is on
+runs back and costs its utility. A node whose outflow can fall has a free arc to the root, and one
+whose outflow can rise has a free arc from it. Invariant: for every residual arc,
+``cost + potential[from] - potential[to] >= 0``, and the root's potential is zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from combgraph.arrays import Bools, Floats, Ints, Stream
+from combgraph.compiling import inlined, kernel
+from combgraph.kernels.flow_graph import ROOT, flow_graph
+from combgraph.kernels.heap import Frontier, drop_nearest, new_frontier, offer
+from combgraph.kernels.latent import (
+    Latent,
+    draw_at_threshold,
+    evidence_for_flip,
+    set_piece,
+    side_of,
+)
+from combgraph.kernels.random import normal, uniform
+from combgraph.kernels.system import Adjacency, System, adjacency, indices
+
+_NONE = -1
+_FORWARD, _BACKWARD = 1.0, -1.0
+
+
+class Network(NamedTuple):
+    """Arcs, and the limits on each node's outflow."""
+
+    cell: Ints
+    owner: Ints
+    tail: Ints
+    head: Ints
+    lower: Floats
+    upper: Floats
+    arcs: Adjacency
+    cell_of_entry: Ints
+
+
+class State(NamedTuple):
+    """The potentials and outflows, and room for a search."""
+
+    certificate: Floats
+    outflow: Floats
+    frontier: Frontier
+    parent: Ints  # the arc by which a node was reached
+    settled: Ints
+    cycle: Ints
+
+
+def prepare(system: System, on: Bools) -> Network:
+    """The structure of a system that has been through `flow_graph.tighten`."""
+    tail, head = flow_graph(system)
+    nodes = len(system.lower) + 1
+    arcs = adjacency(nodes, tail, head)
+    owner = np.zeros(nodes, np.uint32)
+    owner[tail], owner[head] = system.cell, system.cell
+    lower, upper = np.append(-np.inf, system.lower), np.append(np.inf, system.upper)
+    cell = indices(system.cell)
+    return Network(cell, owner, indices(tail), indices(head), lower, upper, arcs, cell[arcs.link])
+
+
+def start(network: Network, on: Bools) -> State:
+    """One chain's state."""
+    nodes, is_on = len(network.lower), on[network.cell]
+    outflow = np.bincount(network.tail, is_on, nodes) - np.bincount(network.head, is_on, nodes)
+    parent, settled = np.zeros(nodes, np.int32), np.zeros(nodes, np.uint32)
+    cycle = np.zeros(2 * nodes + 1, np.uint32)
+    return State(np.zeros(nodes), outflow, new_frontier(nodes), parent, settled, cycle)
+
+
+@inlined
+def _has_slack(network: Network, state: State, node: int, direction: float) -> bool:
+    """Whether a search in this direction can step from the node to the root."""
+    if direction == _FORWARD:
+        return state.outflow[node] > network.lower[node]
+    return state.outflow[node] < network.upper[node]
+
+
+@inlined
+def _other_end(network: Network, arc: int, node: int) -> int:
+    return network.head[arc] if network.tail[arc] == node else network.tail[arc]
+
+
+@kernel
+def _search(
+    network: Network,
+    state: State,
+    latent: Latent,
+    origin: int,
+    goal: int,
+    radius: float,
+    direction: float,
+    length: int,
+) -> tuple[float, int, int]:
+    """Move the origin's potential against `direction` by `radius`, or until it is stopped.
+
+    It is stopped by a tight path to `goal` or to the root, which never moves. That path is
+    appended to the first `length` arcs of the cycle. Returns how far the potential moved, where the
+    path ended (_NONE if there is none), and the cycle's new length.
+    """
+    if origin == ROOT:
+        return 0.0, ROOT, length
+    potential, frontier, arcs = state.certificate, state.frontier, network.arcs
+    updated, end, last_node, last_arc = state.cycle[0], _NONE, origin, _NONE
+    size, count = offer(frontier, 0, origin, 0.0), 0
+    while size > 0 and frontier.distance[frontier.heap[0]] < radius:
+        node = frontier.heap[0]
+        size = drop_nearest(frontier, size)
+        state.settled[count] = node
+        count += 1
+        here = frontier.distance[node]
+        base = here + direction * potential[node]
+        if base < radius and _has_slack(network, state, node, direction):
+            radius, end, last_node, last_arc = max(base, here), ROOT, node, _NONE
+        for entry in range(arcs.start[node], arcs.start[node + 1]):
+            cell, there = network.cell_of_entry[entry], arcs.neighbour[entry]
+            if (arcs.is_tail[entry] != latent.on[cell]) != (direction == _FORWARD):
+                continue
+            cost = side_of(latent, cell) * latent.utility[cell]
+            # Rounding must not bring a settled node back.
+            distance = max(here, base + cost - direction * potential[there])
+            if distance >= radius or arcs.link[entry] == updated:
+                continue
+            if there == ROOT or there == goal:  # noqa: SIM109 (numba would build a tuple)
+                radius, end, last_node, last_arc = distance, there, node, arcs.link[entry]
+            elif distance < frontier.distance[there]:
+                state.parent[there] = arcs.link[entry]
+                size = offer(frontier, size, there, distance)
+
+    for node in state.settled[:count]:
+        potential[node] -= direction * (radius - frontier.distance[node])
+        frontier.distance[node] = np.inf
+    for node in frontier.heap[:size]:
+        frontier.distance[node] = np.inf
+    if last_arc != _NONE:
+        state.cycle[length] = last_arc
+        length += 1
+    while last_node != origin:
+        state.cycle[length] = state.parent[last_node]
+        length += 1
+        last_node = _other_end(network, state.parent[last_node], last_node)
+    return radius, end, length
+
+
+@inlined
+def _find_cycle(network: Network, state: State, latent: Latent, arc: int, need: float) -> int:
+    """Raise an arc's reduced cost by `need` and return 0, or the length of the cycle that stops it.
+
+    The root touches nearly every node, so it is never searched from: a search that reaches it is
+    continued backwards from the other end of the arc.
+    """
+    source, target = np.int64(network.head[arc]), np.int64(network.tail[arc])
+    if latent.on[network.cell[arc]]:
+        source, target = target, source
+    state.cycle[0] = arc
+    own = np.int64(1)
+    moved, end, length = _search(network, state, latent, source, target, need, _FORWARD, own)
+    if end == ROOT and target != ROOT:
+        forward = length
+        _, end, length = _search(
+            network, state, latent, target, source, need - moved, _BACKWARD, forward
+        )
+        if end != _NONE and end != ROOT:  # It came all the way, so the first path is not needed.
+            for k in range(forward, length):
+                state.cycle[own + k - forward] = state.cycle[k]
+            length -= forward - own
+    return 0 if end == _NONE else length
+
+
+@kernel
+def _update(
+    network: Network, state: State, latent: Latent, stream: Stream, arc: int, x: float, need: float
+) -> None:
+    cell, potential = network.cell[arc], state.certificate
+    length = _find_cycle(network, state, latent, arc, need)
+    if length == 0:
+        latent.utility[cell] = x
+        return
+    gain = 0.0
+    for member in state.cycle[:length]:
+        gain += evidence_for_flip(latent, network.cell[member])
+    threshold = potential[network.tail[arc]] - potential[network.head[arc]]
+    if draw_at_threshold(latent, stream, cell, threshold, gain, need == np.inf):
+        for member in state.cycle[:length]:
+            side = side_of(latent, network.cell[member])
+            state.outflow[network.tail[member]] -= side
+            state.outflow[network.head[member]] += side
+            latent.on[network.cell[member]] = side < 0
+
+
+@kernel
+def sweep(network: Network, state: State, latent: Latent, stream: Stream) -> None:
+    """Update each arc's utility once."""
+    potential = state.certificate
+    for arc in range(len(network.cell)):
+        cell = network.cell[arc]
+        x = latent.mean[cell] + normal(stream)
+        bound = potential[network.tail[arc]] - potential[network.head[arc]]
+        need = side_of(latent, cell) * (bound - x)
+        # A doubted yes is seldom proposed by its prior, so its threshold is always sought.
+        if latent.misreported and latent.evidence[cell] > 0.0:
+            need = np.inf
+        if need <= 0.0:
+            latent.utility[cell] = x
+        else:
+            _update(network, state, latent, stream, arc, x, need)
+
+
+@kernel
+def freeze(network: Network, state: State, latent: Latent, stream: Stream) -> None:
+    """Hold the tree of shortest paths from the root, or to it, and make it the certificate."""
+    potential, frontier, arcs = state.certificate, state.frontier, network.arcs
+    direction = _FORWARD if uniform(stream) < 0.5 else _BACKWARD
+    size = offer(frontier, 0, ROOT, 0.0)
+    for node in range(len(potential)):
+        state.parent[node] = _NONE
+        if node != ROOT and _has_slack(network, state, node, -direction):
+            size = offer(frontier, size, node, max(0.0, -direction * potential[node]))
+    while size > 0:
+        node = frontier.heap[0]
+        size = drop_nearest(frontier, size)
+        here = frontier.distance[node]
+        base = here + direction * potential[node]
+        for entry in range(arcs.start[node], arcs.start[node + 1]):
+            cell, there = network.cell_of_entry[entry], arcs.neighbour[entry]
+            if (arcs.is_tail[entry] != latent.on[cell]) != (direction == _FORWARD):
+                continue
+            cost = side_of(latent, cell) * latent.utility[cell]
+            distance = max(here, base + cost - direction * potential[there])
+            if distance < frontier.distance[there]:
+                state.parent[there] = arcs.link[entry]
+                size = offer(frontier, size, there, distance)
+
+    for node in range(len(potential)):
+        moved = potential[node] + direction * frontier.distance[node]
+        potential[node] = 0.0 if state.parent[node] == _NONE else moved
+        frontier.distance[node] = np.inf
+    for arc in range(len(network.cell)):
+        bound = potential[network.tail[arc]] - potential[network.head[arc]]
+        set_piece(latent, network.cell[arc], False, bound)
+    for arc in state.parent:
+        if arc != _NONE:
+            set_piece(latent, network.cell[arc], True, 0.0)
