@@ -245,14 +245,9 @@ class Constraints:
     def _make_plan(self, sides: Floats, marks: Bools | None) -> "Plan":
         from combgraph.blocks import make_plan
 
-        return make_plan(
-            self.A,
-            sides,
-            marks,
-            declared=self.declared_integral,
-            items=self.items,
-            rules=self.rules,
-        )
+        # A proof of integrality is for one right side. Unavailable items only select a face.
+        proof = self.declared_integral if (sides == self.b).all() else None
+        return make_plan(self.A, sides, marks, declared=proof, items=self.items, rules=self.rules)
 
     def solve(self, utilities: Any, *, b: Any = None, available: Any = None) -> Any:
         """The feasible response of greatest total utility, as 0/1 in the shape (d,) or (n, d)."""
