@@ -2,23 +2,21 @@
 
     python datasets/waterfowl.py [--source FOLDER] --out DIR
 
-The data are those of "Statistical Modeling of Combinatorial Response Data" (Zheng et al.), as its
-authors publish them under the MIT licence at github.com/YuZh98/combinatorial-regression. They give
-no names to the ducks, so an id here is M or F and the duck's row in their incidence matrix.
+The data are those of "Statistical Modeling of Combinatorial Response Data" (Zheng, Ghosh and Duan),
+as its authors publish them under the MIT licence at github.com/YuZh98/combinatorial-regression.
+The ducks have no names there, so an id here is M or F and the duck's row in their incidence matrix.
 Nobody is paired in week 1: pass ``--periods 1 18`` to ``combgraph pairs``.
 """
 
 import argparse
-import hashlib
 import io
 import sys
-import urllib.request
 from collections.abc import Sequence
-from http.client import HTTPException
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from download import download, read
 
 from combgraph import CombgraphError
 from combgraph.files import replacing
@@ -32,33 +30,13 @@ SHA256 = {
     "Z_matrix.csv": "3b1bee21383e0508f02e1f78dda8440e30d2e585b0cb8899ac25251120ad0fb8",
     "duck_data.csv": "8f6b624a04d04d852a7bd61056c577b01ae05f7dd8796716fd58a0c8bf87cd57",
 }
-_MOST_BYTES = 2**22
 
 
-def download(url: str) -> dict[str, bytes]:
-    """The contents of the three published files, each checked against its hash."""
-    remedy = f"Get the three files from {url} yourself, and give their folder as --source."
-    files = {}
-    for name, expected in SHA256.items():
-        try:
-            with urllib.request.urlopen(f"{url}/{name}", timeout=60) as response:
-                files[name] = response.read(_MOST_BYTES)
-        except (OSError, HTTPException) as error:
-            raise CombgraphError(f"cannot download {name}: {error}. {remedy}") from error
-        if hashlib.sha256(files[name]).hexdigest() != expected:
-            raise CombgraphError(f"the downloaded {name} has the wrong SHA-256 hash. {remedy}")
-    return files
-
-
-def read(folder: Path) -> dict[str, bytes]:
-    """The contents of the three published files in a folder."""
-    try:
-        return {name: (Path(folder) / name).read_bytes() for name in SHA256}
-    except OSError as error:
-        raise CombgraphError(
-            f"cannot read {error.filename}: {error.strerror}. "
-            f"Give a folder that holds {', '.join(SHA256)}."
-        ) from error
+def published_files(folder: Path | None = None) -> dict[str, bytes]:
+    """The three published files, from a folder, or else downloaded and checked."""
+    if folder is None:
+        return {name: download(f"{URL}/{name}", sha256) for name, sha256 in SHA256.items()}
+    return {name: read(folder / name, None) for name in SHA256}
 
 
 def tables(files: dict[str, bytes]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -68,7 +46,7 @@ def tables(files: dict[str, bytes]) -> tuple[pd.DataFrame, pd.DataFrame]:
             np.loadtxt(io.BytesIO(files[name]), delimiter=",", ndmin=2)
             for name in ("A_tilde_matrix.csv", "Z_matrix.csv")
         )
-        edges = pd.read_csv(io.BytesIO(files["duck_data.csv"]), float_precision="round_trip")
+        edges = pd.read_csv(io.BytesIO(files["duck_data.csv"]))
         species = edges["duck_species"]
         weights = edges[["duck_weight_male", "duck_weight_female"]].astype(float)
     except (ValueError, KeyError) as error:
@@ -120,7 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--out", type=Path, required=True, help="the folder to write to")
     options = parser.parse_args(arguments)
     try:
-        pairs, individuals = tables(read(options.source) if options.source else download(URL))
+        pairs, individuals = tables(published_files(options.source))
         options.out.mkdir(parents=True, exist_ok=True)
         with (
             replacing(options.out / "pairs.csv") as pairs_file,
