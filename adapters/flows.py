@@ -186,7 +186,7 @@ class Flow(cg.Constraints):
         return super().right_sides(b, data)
 
     def read_response(self, response: Any) -> Any:
-        """Read a flow dict, a walk's nodes, a list of arcs, or a graph with a ``flow`` attribute."""
+        """Read a flow dict, the nodes of a walk, arcs, or a graph with a ``flow`` attribute."""
         if isinstance(response, nx.Graph):
             if not response.is_directed():
                 raise cg.CombgraphError("the response is an undirected graph; use a DiGraph.")

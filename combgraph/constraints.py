@@ -12,18 +12,18 @@ import scipy.sparse as sp
 from combgraph import decoding, inequalities, item_variables
 from combgraph.arrays import Bools, Floats, frozen
 from combgraph.display import card, counted
-from combgraph.encoding import Encoder, as_index, place
-from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
+from combgraph.encoding import Encoder
+from combgraph.errors import CombgraphError, first_few
 from combgraph.families import Recipe, rebuild
-from combgraph.inequalities import broken_rules, finite_numbers, read_available, require_rows
-from combgraph.items import Items, On
+from combgraph.feasibility import Records, require_enough_items
+from combgraph.inequalities import finite_numbers, read_available
+from combgraph.items import Items, On, Roles
+from combgraph.observations import as_index
 from combgraph.right_sides import read_right_sides
 
 if TYPE_CHECKING:
     from combgraph.blocks import Plan
     from combgraph.verification import VerificationReport
-
-_OWN_B = "Make more items available, or give that observation its own right side with b=."
 
 
 class Constraints:
@@ -72,8 +72,8 @@ class Constraints:
         self.items: tuple[Any, ...] = self._items.labels
         self.graph: Any = self._items.graph
         self.on: On = self._items.on
-        self.rules: tuple[str, ...] = _rule_names(rules, len(limits), len(totals))
-        self.roles: tuple[str, str] | None = _role_names(roles, self._items)
+        self.rules: tuple[str, ...] = inequalities.rule_names(rules, len(limits), len(totals))
+        self.roles: Roles = self._items.checked_roles(roles)
         if not (
             declared_integral is None or (isinstance(declared_integral, str) and declared_integral)
         ):
@@ -178,17 +178,9 @@ class Constraints:
             return self.b[None]
         return read_right_sides(b, data, len(self.b), self.right_side)
 
-    def _records(self, Y: Floats, b: Any, available: Any) -> tuple[Floats, Bools, Bools, Bools]:
-        """Each observation's right side, and its entries that are on, unknown and available."""
-        sides, marks = self.right_sides(b), read_available(available, Y.shape[1])
-        require_rows(len(Y), b=sides, available=marks)
-        exists = np.broadcast_to(True if marks is None else marks, Y.shape)
-        return np.broadcast_to(sides, (len(Y), len(self.b))), Y == 1, np.isnan(Y) & exists, exists
-
     def is_feasible(self, Y: Any, *, b: Any = None, available: Any = None) -> Bools:
         """One bool for each response: whether it keeps the rules, or can if it has unknowns."""
-        sides, on, unknown, exists = self._records(self.encode(Y), b, available)
-        return inequalities.completable(self.A, sides, on, unknown) & ~(on & ~exists).any(axis=1)
+        return Records.of(self, self.encode(Y), b, available).feasible()
 
     def violations(
         self,
@@ -198,29 +190,9 @@ class Constraints:
         available: Any = None,
         observations: Iterable[Any] | None = None,
     ) -> list[str]:
-        """A sentence for each broken rule. It names the observation, if there are several or labels."""
+        """A sentence for each broken rule, which names the observation unless it is a lone one."""
         labels = self.observation_labels(Y) if observations is None else as_index(observations)
-        Y = self.encode(Y, observations=labels)
-        sides, on, unknown, exists = self._records(Y, b, available)
-        failed = ~inequalities.completable(self.A, sides, on, unknown)
-        broken = broken_rules(self.A, sides, on, unknown)
-        hopeless = broken_rules(self.A, sides, np.zeros_like(on), exists)
-        sentences = []
-        for i in np.flatnonzero(failed | (on & ~exists).any(axis=1)):
-            found = [
-                f"{self.item_names[j]} is on, but is not available"
-                for j in np.flatnonzero(on[i] & ~exists[i])
-            ]
-            y = np.where(unknown[i], np.nan, on[i])
-            for rule in np.flatnonzero(broken[i]).tolist():
-                remedy = " (too few of its items are available; give this observation its own b=)"
-                blame = hopeless[i, rule] and not exists[i].all()
-                found.append(self.explain(rule, y, sides[i, rule]) + (remedy if blame else ""))
-            if failed[i] and not broken[i].any():
-                found.append("no values of the unknown entries keep all the rules")
-            prefix = "" if labels is None and len(Y) == 1 else f"in {place(labels, i)}, "
-            sentences += [prefix + sentence for sentence in dict.fromkeys(found)]
-        return sentences
+        return Records.of(self, self.encode(Y, observations=labels), b, available).sentences(labels)
 
     def plan(self, b: Any = None, available: Any = None) -> "Plan":
         """The rules split into blocks by structure, as the solvers and samplers use them."""
@@ -228,14 +200,7 @@ class Constraints:
             return self._default_plan
         sides, marks = self.right_sides(b), read_available(available, len(self.items))
         if marks is not None:
-            require_rows(len(marks) if len(marks) > 1 else len(sides), b=sides)
-            hopeless = broken_rules(self.A, sides, np.zeros_like(marks), marks)
-            if hopeless.any():
-                i, rule = np.argwhere(hopeless)[0]
-                raise InfeasibleResponse(
-                    f'in observation {i}, the available items cannot keep "{self.rules[rule]}". '
-                    + _OWN_B
-                )
+            require_enough_items(self, sides, marks)
         return self._make_plan(sides, marks)
 
     @cached_property
@@ -259,12 +224,12 @@ class Constraints:
         batch, plan = np.atleast_2d(values), self.plan(b, available)
         if plan.n not in (1, len(batch)):
             raise CombgraphError(
-                f"b or available has {plan.n} rows, but utilities has {len(batch)}; make them equal."
+                f"b or available has {plan.n} rows and utilities {len(batch)}; make them equal."
             )
         return solve(plan, batch).astype(np.int64).reshape(values.shape)
 
     def verify(self, *, time_limit: float = 10.0) -> "VerificationReport":
-        """Whether `A` is totally unimodular and the polytope integral, with reasons or witnesses."""
+        """Whether `A` is totally unimodular and the polytope integral, and why."""
         from combgraph.verification import verify
 
         return verify(
@@ -287,9 +252,7 @@ class Constraints:
 
     def __and__(self, other: "Constraints") -> "Constraints":
         """Both sets of rules. Items are matched by label, or by position if one side has none."""
-        from combgraph.combining import Both
-
-        return Both(self, other) if isinstance(other, Constraints) else NotImplemented
+        return _Both(self, other) if isinstance(other, Constraints) else NotImplemented
 
     def __repr__(self) -> str:
         name = f"{self.recipe.name}: " if self.recipe else ""
@@ -311,23 +274,74 @@ class Constraints:
         return card(title, {name: fact for name, fact in facts.items() if fact})
 
 
-def _rule_names(rules: Iterable[str] | None, upper: int, equal: int) -> tuple[str, ...]:
-    if rules is None:
-        names = [f"row {i} of A" for i in range(upper)] + [f"row {i} of A_eq" for i in range(equal)]
-    else:
-        names = [rules] if isinstance(rules, str) else list(map(str, rules))
-    if len(names) == upper + equal:
-        names += names[upper:]
-    if len(names) != upper + 2 * equal:
-        raise CombgraphError(
-            f"rules has {len(names)} names; give one for each of {upper + equal} rows."
+class _Both(Constraints):
+    """The rows of `first`, then those of `second`. Each keeps its forms, variables and words."""
+
+    def __init__(self, first: Constraints, second: Constraints) -> None:
+        # The part with the graph, or else with labels, says what the items are called.
+        lead = max(
+            first,
+            second,
+            key=lambda part: (part.on == "edges", bool(part.on), part._items.labelled),
         )
-    return tuple(names)
+        in_lead = [part._items.columns_in(lead._items) for part in (first, second)]
+        to_first = np.argsort(in_lead[0])
+        self._parts = first, second
+        self._columns = [to_first[columns] for columns in in_lead]
+        super().__init__(
+            sp.vstack([first.A, second.A[:, np.argsort(self._columns[1])]]),
+            np.concatenate([first.b, second.b]),
+            items=[lead.items[j] for j in in_lead[0]] if lead._items.labelled else None,
+            graph=lead.graph,
+            on=lead.on,
+            rules=first.rules + second.rules,
+            roles=lead.roles,
+        )
 
+    def read_response(self, response: Any) -> Any:
+        """The reading of the first part that has a form of its own for this response."""
+        for part in self._parts:
+            reading = part.read_response(response)
+            if reading is not response:
+                return reading
+        return response
 
-def _role_names(roles: Sequence[str] | None, items: Items) -> tuple[str, str] | None:
-    if roles is None:
-        return ("source", "target") if items.on == "edges" and items.graph.is_directed() else None
-    if items.on != "edges" or isinstance(roles, str) or len(roles) != 2 or roles[0] == roles[1]:
-        raise CombgraphError("roles must be two different names, and the items edges of graph=.")
-    return str(roles[0]), str(roles[1])
+    def right_side(self, value: Any) -> Floats:
+        """The right side in which the one family that understands `value` has read it."""
+        sides, errors = [], []
+        for k, part in enumerate(self._parts):
+            if type(part).right_side is not Constraints.right_side:
+                try:
+                    own = part.right_side(value)
+                except CombgraphError as error:
+                    errors.append(error)
+                    continue
+                sides.append([own, self._parts[1].b] if k == 0 else [self._parts[0].b, own])
+        if len(sides) > 1:
+            raise CombgraphError(f"both sets of rules can read {value!r}; give b as an array.")
+        if not sides and errors:
+            raise errors[0]
+        return np.concatenate(sides[0]) if sides else super().right_side(value)
+
+    def right_sides(self, b: Any = None, data: pd.DataFrame | None = None) -> Floats:
+        """The right side as a (1, m) or (n, m) array; a part may refuse to have a default."""
+        if b is None:
+            return np.hstack([part.right_sides() for part in self._parts])
+        return super().right_sides(b, data)
+
+    def explain(self, rule: int, y: Floats, limit: float) -> str:
+        """The words of the part that the rule came from."""
+        k = int(rule >= len(self._parts[0].b))
+        part = self._parts[k]
+        if type(part).explain is Constraints.explain:
+            return super().explain(rule, y, limit)
+        return part.explain(rule - k * len(self._parts[0].b), y[self._columns[k]], limit)
+
+    def item_table(self) -> pd.DataFrame:
+        """The variables of both parts; the one with the graph wins where both have one."""
+        tables = [
+            part.item_table().set_axis(columns).sort_index()
+            for part, columns in zip(self._parts, self._columns, strict=True)
+        ]
+        table = pd.concat([super().item_table(), *tables], axis=1)
+        return table.loc[:, ~table.columns.duplicated()].reset_index(drop=True)

@@ -1,5 +1,6 @@
 """Checking the numbers of ``A y <= b``, and which responses keep them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,21 @@ def read_rows(A: Any, b: Any, suffix: str = "") -> tuple[sp.csr_array | None, Fl
             f"give {right} one number for each row of {left}."
         )
     return matrix, limits.reshape(m)
+
+
+def rule_names(rules: Iterable[str] | None, upper: int, equal: int) -> tuple[str, ...]:
+    """A name for each row, where there are `upper` inequalities and `equal` equalities."""
+    if rules is None:
+        names = [f"row {i} of A" for i in range(upper)] + [f"row {i} of A_eq" for i in range(equal)]
+    else:
+        names = [rules] if isinstance(rules, str) else list(map(str, rules))
+    if len(names) == upper + equal:
+        names += names[upper:]
+    if len(names) != upper + 2 * equal:
+        raise CombgraphError(
+            f"rules has {len(names)} names; give one for each of {upper + equal} rows."
+        )
+    return tuple(names)
 
 
 def read_available(available: Any, d: int) -> Bools | None:

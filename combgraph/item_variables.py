@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.items import Items, unique_names
+from combgraph.items import Items, Roles, unique_names
 
 
-def item_table(items: Items, roles: tuple[str, str] | None) -> pd.DataFrame:
+def item_table(items: Items, roles: Roles) -> pd.DataFrame:
     """A row for each item and a column for each variable, NaN where an attribute is missing."""
     labels = {"item": _column(_item_variable(items))}
     own: dict[str, pd.Series] = {}
@@ -51,7 +51,7 @@ def _attributes(records: Sequence[Mapping[Any, Any]]) -> dict[str, pd.Series]:
     return {name: _column([record.get(name) for record in records]) for name in names}
 
 
-def _end_variables(items: Items, roles: tuple[str, str] | None) -> dict[str, pd.Series]:
+def _end_variables(items: Items, roles: Roles) -> dict[str, pd.Series]:
     variables = {}
     for name, values in _attributes([data for _, data in items.graph.nodes(data=True)]).items():
         try:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any, Literal
 
 import networkx as nx
@@ -12,6 +13,7 @@ from combgraph.arrays import Ints
 from combgraph.errors import CombgraphError, first_few
 
 On = Literal["edges", "nodes"] | None
+Roles = tuple[str, str] | None
 
 
 def private_copy(graph: Any) -> nx.Graph | None:
@@ -204,3 +206,37 @@ class Items:
         if self.on == "nodes":
             return np.array([[place[label] for label in self.labels]])
         return np.array([[place[label[end]] for label in self.labels] for end in (0, 1)])
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether a number can be a label that the user gave, of an item or of a node."""
+        labels = self.graph if self.on == "edges" else self.labels
+        return self.labelled and any(isinstance(label, Real) for label in labels)
+
+    def checked_roles(self, roles: Sequence[str] | None) -> Roles:
+        """The names of an edge's two ends. Those of an arc have a default."""
+        if roles is None:
+            return ("source", "target") if self.on == "edges" and self.graph.is_directed() else None
+        if self.on != "edges" or isinstance(roles, str) or len(roles) != 2 or roles[0] == roles[1]:
+            raise CombgraphError("roles must be two different names, for items that are edges.")
+        return str(roles[0]), str(roles[1])
+
+    def columns_in(self, other: "Items") -> Ints:
+        """The column in `other` of each item: by label, or by position if these have none."""
+        d = len(other)
+        if self is other or (not self.labelled and len(self) == d):
+            return np.arange(d)
+        if not self.labelled:
+            raise CombgraphError(
+                f"one set of rules has {d} items and the other {len(self)}; & needs the same."
+            )
+        found = [other.find(label) for label in self.labels]
+        columns = [places[0] for places in found if len(places) == 1]
+        if len(set(columns)) != d or len(found) != d:
+            odd = [label for label, at in zip(self.labels, found, strict=True) if len(at) != 1]
+            odd += [other.labels[j] for j in np.setdiff1d(np.arange(d), columns)]
+            raise CombgraphError(
+                f"& needs the same items on both sides, but only one has "
+                f"{first_few(map(repr, odd))}. Build the second with items=first.items."
+            )
+        return np.array(columns)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Floats
-from combgraph.encoding import place
 from combgraph.errors import CombgraphError, first_few
 from combgraph.inequalities import finite_numbers, require_rows
 from combgraph.limits import require_memory
+from combgraph.observations import place
 
 
 def read_right_sides(
