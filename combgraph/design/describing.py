@@ -1,0 +1,117 @@
+"""A model in words: its blocks, its priors, and what needs care."""
+
+from collections import Counter
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from combgraph.blocks import Plan
+from combgraph.design.coding import Coding, Part
+from combgraph.display import counted
+from combgraph.errors import first_few
+from combgraph.problem import Design, Problem
+
+if TYPE_CHECKING:
+    from combgraph.identification import Identification
+
+_NEARLY_ONE = 0.999
+
+
+def size(problem: Problem) -> dict[str, str]:
+    """Named facts about how much there is to fit."""
+    design = problem.design
+    n, d = design.cells.shape
+    unknown = int(np.isnan(problem.records).sum())
+    extras = [f"{len(design.cells):,} of {n * d:,} entries available"] * (len(design.cells) < n * d)
+    extras += [f"{unknown:,} unknown"] * bool(unknown)
+    coefficients = [f"{len(design.terms):,} shared"] * bool(design.terms)
+    coefficients += [f"{len(design.covariates):,} for each item"] * bool(design.covariates)
+    coefficients += [f"{len(group.levels):,} levels of {group.name}" for group in design.groups]
+    facts = {
+        "size": ", ".join([f"{counted(n, 'observation')} of {counted(d, 'item')}", *extras]),
+        "coefficients": ", ".join(coefficients),
+        "blocks": _blocks(problem.plan),
+    }
+    if isinstance(problem.misreport, tuple):
+        facts["misreport"] = "false yes {:g}, false no {:g}".format(*problem.misreport)
+    elif problem.misreport:
+        facts["misreport"] = "estimated"
+    return facts
+
+
+def _blocks(plan: Plan) -> str:
+    kinds: Counter[str] = Counter()
+    for block in plan.blocks:
+        kinds[block.kind] += int(block.component.max(initial=0)) + 1
+    parts = [f"{count:,} {kind}" for kind, count in kinds.items()]
+    free = int(plan.free.all(axis=0).sum())
+    return ", ".join(parts + [counted(free, "free item")] * bool(free)) or "none"
+
+
+def priors(coding: Coding) -> pd.DataFrame:
+    """A row for each column and each random effect: its prior, and where that came from."""
+    rows = [*_rows(coding.shared, "{}"), *_rows(coding.per_item, "per_item({})")]
+    rows += [(f"sd({name})", 0.0, scale, "half-normal") for name, scale in coding.spreads.items()]
+    return pd.DataFrame(rows, columns=["term", "mean", "sd", "note"]).set_index("term")
+
+
+def _rows(part: Part, pattern: str) -> list[tuple[str, float, float, str]]:
+    prior = part.prior
+    centred = abs(prior.centring - np.eye(len(prior.sd))).max(axis=1, initial=0) > 0
+    notes = np.where(prior.given, "set", np.where(centred, "default, at the means", "default"))
+    names = [pattern.format(column.name) for column in part.columns]
+    return list(zip(names, prior.mean, prior.sd, notes.tolist(), strict=True))
+
+
+def coding_notes(coding: Coding, design: Design) -> list[str]:
+    """Sentences about terms that do not mean what they seem to."""
+    notes = []
+    shared = coding.shared
+    if shared.offsets.any():
+        moved = zip(shared.columns, shared.offsets, strict=True)
+        where = first_few(f"{column.name} = {offset:.6g}" for column, offset in moved if offset)
+        notes.append(
+            f"Each item's intercept is its mean utility at {where}, because zero is far from the "
+            "data. Slopes are not affected. Use center() in the formula to say so yourself."
+        )
+    for part, matrix in ((shared, design.shared), (coding.per_item, design.X)):
+        notes += [
+            f"{label} has only the level {state['levels'][0]!r}, so there is nothing to compare."
+            for label, state in part.states.items()
+            if len(state.get("levels", ())) == 1
+        ]
+        plain = [
+            (k, set(part.formula.factors[column.factors[0]].variables))
+            for k, column in enumerate(part.columns)
+            if len(column.factors) == 1 and column.scale != 1 and not part.prior.given[k]
+        ]
+        for (first, names), (second, others) in combinations(plain, 2):
+            if names & others and abs(_correlation(matrix[:, [first, second]])) > _NEARLY_ONE:
+                notes.append(
+                    f"{part.columns[first].name} and {part.columns[second].name} are nearly the "
+                    "same column, so their default priors allow almost no curvature. Use poly(), "
+                    "or center() the variable first."
+                )
+    return notes
+
+
+def _correlation(pair: np.ndarray) -> float:
+    with np.errstate(all="ignore"):
+        return np.corrcoef((pair.toarray() if hasattr(pair, "toarray") else pair).T)[0, 1]
+
+
+def identification_note(found: "Identification", problem: Problem, items: tuple[str, ...]) -> str:
+    """One sentence for all the coefficients that the data cannot determine, or nothing."""
+    design = problem.design
+    marked = [f"{design.terms[k]} ({note})" for k, note in found.alpha_notes.items()]
+    marked += [
+        f"{design.covariates[k]}[{items[j]}] ({note})" for (k, j), note in found.beta_notes.items()
+    ]
+    if not marked:
+        return ""
+    return (
+        f"The records alone do not determine {counted(len(marked), 'coefficient')}: "
+        f"{first_few(marked, 4)}. These lean on their priors, and summary() marks them."
+    )

@@ -1,0 +1,168 @@
+"""From what a user gives to a checked problem: the state behind a `Model`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from combgraph import records as checking
+from combgraph.arrays import Bools, Floats, Ints, frozen
+from combgraph.constraints import Constraints
+from combgraph.design import describing, previous, storing
+from combgraph.design.coding import Coding, Source, learn, read
+from combgraph.design.observations import align
+from combgraph.design.scenario import Conditions, columns_named
+from combgraph.design.tables import read_availability, read_item_data
+from combgraph.design.variables import PREVIOUS
+from combgraph.errors import CombgraphError
+from combgraph.problem import Design, Misreport, Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Specification:
+    """The fitted observations, how they are coded, and the problem that results."""
+
+    conditions: Conditions
+    coding: Coding
+    states: Bools | None  # (n + 1, d): `previous` in each observation and after the last
+    problem: Problem
+
+    def notes(self) -> list[str]:
+        """Sentences on what needs care, apart from identification."""
+        problem = self.problem
+        notes = describing.coding_notes(self.coding, problem.design)
+        if self.states is not None:
+            available, misreported = self.conditions.available, problem.misreport is not None
+            notes += previous.cautions(self.states[:-1], problem.records, available, misreported)
+        return notes
+
+    def subset(self, rows: Ints) -> "Specification":
+        """Some of the observations, with the coding, priors and ``previous`` of all of them."""
+        problem = self.problem
+        return _assemble(
+            self.conditions.subset(rows),
+            self.coding,
+            None if self.states is None else self.states[np.append(rows, rows[-1] + 1)],
+            problem.records[rows],
+            problem.start[rows],
+            problem.misreport,
+            None if problem.tight is None else problem.tight[rows],
+        )
+
+    def to_record(self) -> dict[str, Any]:
+        """Plain values, arrays and tables, for `from_record`."""
+        problem = self.problem
+        rates = problem.misreport
+        return {
+            "conditions": storing.to_record(self.conditions),
+            "coding": self.coding.to_record(),
+            "states": self.states,
+            "records": problem.records,
+            "start": problem.start,
+            "misreport": list(rates) if isinstance(rates, tuple) else rates,
+            "tight": problem.tight,
+        }
+
+    @staticmethod
+    def from_record(constraints: Constraints, record: Mapping[str, Any]) -> "Specification":
+        """Restore a specification without learning anything anew."""
+        return _assemble(
+            storing.from_record(constraints, record["conditions"]),
+            Coding.from_record(record["coding"]),
+            record["states"],
+            record["records"],
+            record["start"],
+            checking.read_misreport(record["misreport"]),
+            record["tight"],
+        )
+
+
+def specify(
+    constraints: Constraints,
+    responses: Any,
+    formula: Source,
+    per_item: Source,
+    *,
+    data: Any,
+    item_data: Any,
+    priors: Mapping[str, Any] | None,
+    available: Any,
+    b: Any,
+    tight: Any,
+    misreport: Any,
+) -> Specification:
+    """Check everything that `Model` takes, and reduce it to arrays."""
+    uses_previous = PREVIOUS in read(formula).variables
+    if constraints.has_units and (read(per_item).terms or uses_previous):
+        raise CombgraphError(
+            "an edge with a capacity above 1 is split into units that must share one mean, which "
+            f"{PREVIOUS if uses_previous else 'per_item'} would break. Use shared terms, such as "
+            "item:x for an effect of x on each edge."
+        )
+    misreport = checking.read_misreport(misreport)
+    values, table = align(constraints, responses, data)
+    conditions = Conditions(
+        constraints,
+        table,
+        read_item_data(item_data, constraints, table),
+        read_availability(available, constraints, table.index),
+        frozen(constraints.right_sides(b, table)),
+        columns_named(b, table),
+        uses_graph=isinstance(formula or per_item, str),
+    )
+    if uses_previous:
+        _require_time_order(table.index)
+    _ = conditions.cells  # refuses a problem that is too large, before any other work
+    records = checking.Records(
+        constraints,
+        table.index,
+        checking.where_available(values, conditions.available, constraints, table.index),
+        conditions.b,
+        conditions.available,
+        checking.read_tight(tight, len(table), len(constraints.b), misreport),
+        misreport,
+    )
+    start = checking.feasible_start(records, conditions.plan)
+    values = checking.settled_by_tight(records, conditions.plan, start)
+    states = previous.history(values, conditions.available) if uses_previous else None
+    variables = conditions.variables(None if states is None else states[:-1])
+    coding, design = learn(formula, per_item, variables, priors)
+    return _assemble(conditions, coding, states, values, start, misreport, records.tight, design)
+
+
+def _require_time_order(labels: pd.Index) -> None:
+    if labels.name is not None and labels.dtype.kind in "iufM":
+        backwards = np.flatnonzero(labels[1:] < labels[:-1])
+        if len(backwards):
+            i = backwards[0]
+            raise CombgraphError(
+                f"previous follows the order of the rows, but {labels.name} {labels[i + 1]} comes "
+                f"after {labels[i]}. Sort data by {labels.name}."
+            )
+
+
+def _assemble(
+    conditions: Conditions,
+    coding: Coding,
+    states: Bools | None,
+    records: Floats,
+    start: Bools,
+    misreport: Misreport,
+    tight: Bools | None,
+    design: Design | None = None,
+) -> Specification:
+    if design is None:
+        design = coding.design(conditions.variables(None if states is None else states[:-1]))
+    problem = Problem(
+        conditions.constraints.A,
+        conditions.b,
+        conditions.plan,
+        design,
+        frozen(records),
+        frozen(start),
+        misreport,
+        None if tight is None else frozen(tight),
+    )
+    return Specification(conditions, coding, states, problem)

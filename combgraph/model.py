@@ -1,0 +1,340 @@
+"""A regression of responses on covariates, checked and ready to fit."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from combgraph.constraints import Constraints
+from combgraph.design import describing
+from combgraph.design.priors import by_column
+from combgraph.design.scenario import Scenario, make_scenario
+from combgraph.design.specification import Specification, specify
+from combgraph.design.tables import read_arrays
+from combgraph.display import card
+from combgraph.errors import CombgraphError, CombgraphWarning
+from combgraph.problem import Problem
+
+if TYPE_CHECKING:
+    from combgraph.fit import Fit
+    from combgraph.identification import Identification
+
+_MOST_PRIORS_SHOWN = 40
+
+
+class Model:
+    """The responses are the best feasible ones for normal utilities with a linear mean.
+
+    `responses` is anything that ``constraints.encode`` takes, with NaN for an unknown entry.
+
+    `formula` has the coefficients that all items share. Its variables are the columns of `data`
+    (a row for each observation), the graph's attributes, those of `item_data` (by observation and
+    item) and ``previous``; ``(1 | male)`` is a random effect. `per_item` gives each item its own
+    coefficients on columns of `data`, and its intercept replaces the shared one. With neither,
+    the model is a shared intercept. `priors` maps a term or a column to a `Normal` or an sd.
+
+    `available` (n, d) marks the items that exist in each observation. `b` gives each observation
+    its own right side, as an (n, m) array or the name of a column of `data`. `tight` (n, m) marks
+    the rules that the true response is known to meet exactly. `misreport` is the chance that an
+    entry is recorded wrongly: one rate, a pair (false yes, false no), or ``"estimate"``.
+    """
+
+    _specification: Specification
+
+    def __init__(
+        self,
+        constraints: Constraints,
+        responses: Any,
+        formula: str | None = None,
+        *,
+        per_item: str | None = None,
+        data: pd.DataFrame | None = None,
+        item_data: Any = None,
+        priors: Mapping[str, Any] | None = None,
+        available: Any = None,
+        b: Any = None,
+        tight: Any = None,
+        misreport: Any = None,
+    ) -> None:
+        _require_constraints(constraints)
+        for name, text in (("formula", formula), ("per_item", per_item)):
+            if not isinstance(text, str | None):
+                raise CombgraphError(f'{name} must be text, such as "age + sex"; got {text!r:.60}.')
+        formula = "1" if formula is None and per_item is None else formula
+        vars(self)["_specification"] = specify(
+            constraints, responses, formula, per_item, data=data, item_data=item_data,
+            priors=priors, available=available, b=b, tight=tight, misreport=misreport,
+        )  # fmt: skip
+        for note in self._notes:
+            warnings.warn(note, CombgraphWarning, stacklevel=2)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        constraints: Constraints,
+        Y: Any,
+        *,
+        X: Any = None,
+        W: Any = None,
+        X_sd: Any = 10**0.5,
+        W_sd: Any = 10**0.5,
+        available: Any = None,
+        b: Any = None,
+        tight: Any = None,
+        misreport: Any = None,
+    ) -> "Model":
+        """The same model from matrices: `X` (n, p) is per item, and `W` (n, d, q) is shared.
+
+        The priors are zero-mean normals with standard deviations `X_sd` and `W_sd`, each one
+        number or one for each column. The columns are named x0, x1, ... (or as in a DataFrame)
+        and w0, w1, ... No intercept is added, unless there is neither `X` nor `W`.
+        """
+        _require_constraints(constraints)
+        data, shared = read_arrays(X, W)
+        own = [] if data is None else list(data.columns)
+        priors = by_column("shared", list(shared), W_sd, "W_sd")
+        priors |= by_column("per_item", own, X_sd, "X_sd")
+        formula: Any = list(shared) or None
+        if not priors:
+            formula, priors = "1", by_column("shared", ["Intercept"], W_sd, "W_sd")
+        specification = specify(
+            constraints, constraints.encode(Y), formula, own or None, data=data, item_data=shared,
+            priors=priors, available=available, b=b, tight=tight, misreport=misreport,
+        )  # fmt: skip
+        return cls._of(specification)
+
+    @classmethod
+    def _of(cls, specification: Specification) -> "Model":
+        model = object.__new__(cls)
+        vars(model)["_specification"] = specification
+        return model
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Model cannot be changed; build a new one to alter {name}.")
+
+    @property
+    def constraints(self) -> Constraints:
+        """The rules that the responses keep."""
+        return self._specification.conditions.constraints
+
+    @property
+    def problem(self) -> Problem:
+        """The model as the arrays that a sampler takes."""
+        return self._specification.problem
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A row for each observation, indexed by its label."""
+        return self._specification.conditions.data.copy()
+
+    @property
+    def observations(self) -> pd.Index:
+        """The observations' labels."""
+        return self._specification.conditions.data.index
+
+    @property
+    def formula(self) -> str | None:
+        """The formula of the shared terms, if there is one."""
+        source = self._specification.coding.shared.source
+        return source if isinstance(source, str) else None
+
+    @property
+    def per_item(self) -> str | None:
+        """The formula of each item's own terms, if there is one."""
+        source = self._specification.coding.per_item.source
+        return source if isinstance(source, str) else None
+
+    @property
+    def column_terms(self) -> tuple[str, ...]:
+        """For each shared coefficient, the term of the formula that it belongs to."""
+        return tuple(column.term for column in self._specification.coding.shared.columns)
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The mean and sd of each coefficient's prior, and the scale of each spread's."""
+        return describing.priors(self._specification.coding)
+
+    @property
+    def item_variables(self) -> pd.DataFrame:
+        """A row for each item, and a column for each variable that the graph gives it."""
+        return self._specification.conditions.item_table.copy()
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the variables that the model uses."""
+        return self._specification.coding.variables
+
+    def variable(self, name: str) -> pd.Series:
+        """A variable's fitted values: one for each observation, item or entry that it varies by."""
+        conditions, states = self._specification.conditions, self._specification.states
+        variables = conditions.variables(None if states is None else states[:-1])
+        own = name not in self._specification.coding.shared.formula.variables and name in self.data
+        return replace(variables, per_item=own).sample([name]).values[name]
+
+    @cached_property
+    def identification(self) -> "Identification":
+        """The coefficients that the rules leave unidentified, or that are collinear."""
+        from combgraph.identification import identify
+
+        return identify(self.problem)
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        return tuple(self._specification.notes())
+
+    def _identification_note(self) -> str:
+        found = self.identification
+        items = self.constraints.item_names if found.beta_notes else ()
+        return describing.identification_note(found, self.problem, items)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Plain sentences on what needs care in reading the results."""
+        return tuple(filter(None, (*self._notes, self._identification_note())))
+
+    def fit(
+        self,
+        draws: int = 1000,
+        warmup: int = 500,
+        chains: int = 4,
+        seed: int | None = None,
+        method: str = "exact",
+        progress: bool = True,
+        workers: int | None = None,
+        executor: Any = None,
+        *,
+        thin: int = 1,
+        checkpoint: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> "Fit":
+        """Sample the posterior: `chains` chains of `warmup` + `draws` steps, keeping every `thin`th.
+
+        `method` is "exact", "hit_and_run", "nuts", "pseudo_marginal" or "unconstrained", and
+        `options` go to it. One `seed` gives the same draws on any number of `workers` (threads),
+        or on a ``concurrent.futures`` `executor`. `checkpoint` is a file to resume from after a
+        kill, written every ``checkpoint_every=60`` seconds. Ctrl-C keeps the draws so far.
+        """
+        from combgraph.fit import fit_model
+
+        if method != "unconstrained":
+            self.problem.plan.require_exact()
+        if note := self._identification_note():
+            warnings.warn(note, CombgraphWarning, stacklevel=2)
+        return fit_model(
+            self, draws=draws, warmup=warmup, chains=chains, seed=seed, method=method,
+            progress=progress, workers=workers, executor=executor, thin=thin,
+            checkpoint=checkpoint, **options,
+        )  # fmt: skip
+
+    def scenario(
+        self,
+        data: pd.DataFrame | None = None,
+        graph: Any = None,
+        *,
+        available: Any = None,
+        b: Any = None,
+        item_data: Any = None,
+        change: Mapping[str, Any] | None = None,
+        forward: bool = False,
+        X: Any = None,
+        W: Any = None,
+    ) -> Scenario:
+        """The design of the fitted observations, or of new `data` or a new `graph`, coded alike.
+
+        `change` replaces variables, each by a value or by a function of its values. With
+        `forward`, ``previous`` is left to be simulated for the fitted observations too. A model
+        from arrays takes `X` and `W` in place of `data` and `item_data`.
+        """
+        specification = self._specification
+        new = fitted = specification.conditions
+        if X is not None or W is not None:
+            data, item_data = self._as_tables(X, W, data, item_data)
+        if any(part is not None for part in (data, graph, available, b, item_data)):
+            new = fitted.revised(data, graph, available, b, item_data)
+        given = (graph, available, b, item_data)
+        unchanged = new.data is fitted.data and not change and all(part is None for part in given)
+        if unchanged and not (forward and specification.states is not None):
+            problem = self.problem
+            return Scenario(
+                self.constraints, self.data, fitted.available, problem.b, problem.plan,
+                problem.design, problem.records,
+            )  # fmt: skip
+        coding, states = specification.coding, specification.states
+        scenario = make_scenario(fitted, new, coding, states, change or {}, forward)
+        return replace(scenario, records=self.problem.records) if unchanged else scenario
+
+    def _as_tables(self, X: Any, W: Any, data: Any, item_data: Any) -> tuple[Any, Any]:
+        if self._specification.conditions.uses_graph or data is not None or item_data is not None:
+            raise CombgraphError("X= and W= replace data= and item_data=, in a model from arrays.")
+        design = self.problem.design
+        table, shared = read_arrays(X, W)
+        for name, given, fitted in (("X", table, design.covariates), ("W", shared, design.terms)):
+            if (X if name == "X" else W) is not None and len(list(given)) != len(fitted):
+                raise CombgraphError(
+                    f"{name} has {len(list(given))} columns, but the model has {len(fitted)}."
+                )
+        if table is not None and not isinstance(X, pd.DataFrame):
+            table.columns = pd.Index(design.covariates)
+        if table is None and not design.covariates:
+            table = pd.DataFrame(index=range(len(shared["w0"])))
+        return table, shared
+
+    def subset(self, rows: Any) -> "Model":
+        """The model of some observations, given as positions or a mask, coded as this one is.
+
+        It keeps the priors, every level of the random effects, and ``previous`` as recorded.
+        """
+        n = len(self.observations)
+        try:
+            positions = np.arange(n)[rows if isinstance(rows, slice) else np.asarray(rows)]
+        except IndexError:
+            positions = np.zeros(0, int)
+        if positions.ndim != 1 or not 0 < len(positions) == len(np.unique(positions)):
+            raise CombgraphError(
+                f"rows must be a mask of the {n} observations, or their positions from 0 to "
+                f"{n - 1}: at least one, and none twice."
+            )
+        return self._of(self._specification.subset(positions))
+
+    def to_record(self) -> dict[str, Any]:
+        """All but the constraints, as nested dicts and lists of plain values, arrays and tables."""
+        return self._specification.to_record()
+
+    @classmethod
+    def from_record(cls, constraints: Constraints, record: Mapping[str, Any]) -> "Model":
+        """The model that `to_record` described. No code from the record is run."""
+        return cls._of(Specification.from_record(constraints, record))
+
+    def _facts(self) -> dict[str, str]:
+        texts = {"formula": self.formula, "per_item": self.per_item}
+        return {name: text for name, text in texts.items() if text} | describing.size(self.problem)
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        terms = [f"{name}={facts[name]!r}" for name in ("formula", "per_item") if name in facts]
+        return f"<Model {', '.join(terms) or 'from arrays'}: {facts['size']}>"
+
+    def __str__(self) -> str:
+        table = self.priors.rename_axis(None).to_string(
+            max_rows=_MOST_PRIORS_SHOWN, float_format="{:.4g}".format
+        )
+        facts = [f"  {name}: {fact}" for name, fact in self._facts().items()]
+        priors = ["  priors (normal):", *(f"    {line}" for line in table.splitlines())]
+        return "\n".join(["Model", *facts, *priors, *(f"  note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        table = self.priors.rename(columns={"mean": "prior mean", "sd": "prior sd"})
+        return card("Model", self._facts(), table=table, notes=self.notes)
+
+
+def _require_constraints(constraints: Any) -> None:
+    if not isinstance(constraints, Constraints):
+        raise CombgraphError(
+            f"the first argument is a {type(constraints).__name__}, not Constraints. Make them "
+            "with an adapter, such as adapters.matching(G), or with cg.Constraints(A, b)."
+        )
