@@ -70,6 +70,19 @@ def lowest_totals(A: sp.csr_array) -> Floats:
     return A.minimum(0) @ np.ones(A.shape[1])
 
 
+def largest_entries(A: sp.csr_array) -> Floats:
+    """The size of each row's largest entry, or 1 for a row of zeros."""
+    sizes, filled = np.ones(A.shape[0]), np.diff(A.indptr) > 0
+    sizes[filled] = np.maximum.reduceat(np.abs(A.data), A.indptr[:-1][filled])
+    return sizes
+
+
+def tolerances(A: sp.csr_array) -> Floats:
+    """By how much each row's total may miss its right side through rounding alone."""
+    largest = largest_entries(A)
+    return np.maximum(TOLERANCE * np.minimum(largest, 1), 1e-14 * largest)
+
+
 class OutOfTime(Exception):
     """A search met its time limit. It becomes an undecided verdict and never reaches a user."""
 

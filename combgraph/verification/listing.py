@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from combgraph.arrays import Floats, Ints
 from combgraph.compiling import compiled
 from combgraph.limits import require_memory
-from combgraph.verification.inputs import TOLERANCE, as_system, lowest_totals
+from combgraph.verification.inputs import as_system, largest_entries, lowest_totals, tolerances
 
 _MOST_STEPS = 10**9
 _FREE = 2
@@ -32,7 +32,7 @@ def feasible_responses(A: Any, b: Any, limit: int = 100_000) -> NDArray[np.uint8
     """
     A, b = as_system(A, b)
     m, d = A.shape
-    slack = b - lowest_totals(A) + TOLERANCE
+    slack = b - lowest_totals(A) + tolerances(A)
     if (slack < 0).any():
         return np.zeros((0, d), np.uint8)
     if d == 0:
@@ -42,7 +42,7 @@ def feasible_responses(A: Any, b: Any, limit: int = 100_000) -> NDArray[np.uint8
     order = reverse_cuthill_mckee(links, symmetric_mode=True)[::-1].astype(np.int64)
     order = order[order >= m] - m
     rows, columns = _lines(A), _lines(A.tocsc())
-    largest = abs(A).max(axis=1).toarray().ravel() if m else np.zeros(0)
+    largest = largest_entries(A)
     count = _search(rows, columns, order, slack.copy(), largest, limit, np.zeros((0, d), np.uint8))
     if count < 0:
         return None

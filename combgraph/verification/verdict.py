@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from combgraph.display import card
+
 _WORDS = {True: "yes", False: "no", None: "undecided"}
 
 
@@ -43,3 +45,6 @@ class VerificationReport:
 
     def __repr__(self) -> str:
         return "\n".join(f"{question}? {answer}" for question, answer in self._lines().items())
+
+    def _repr_html_(self) -> str:
+        return card("Verification", self._lines())
