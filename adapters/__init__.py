@@ -12,6 +12,12 @@ _HOME = {
     "partial_order": "orders",
     "path": "flows",
     "skip_logic": "branching",
+    "read_pairs": "reading.pairs",
+    "read_rules": "reading.rules",
+    "read_survey": "reading.survey",
+    "read_table": "reading.tables",
+    "PairRecords": "reading.pairs",
+    "SurveyRecords": "reading.survey",
 }
 __all__ = sorted(_HOME)
 

@@ -1,0 +1,1 @@
+"""Readers for the records that field workers and survey teams keep."""

@@ -1,0 +1,93 @@
+"""Fit a formula to the columns that were read, and choose one where none is given."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import combgraph as cg
+
+# Text in quotes, or else a name that is not called and is not a keyword argument.
+_NAME = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`|\b([^\W\d]\w*)\b(?!\s*\(|\s*=[^=])""")
+_MOST_TRAITS, _MOST_GROUPS = 3, 12
+
+
+def respell(
+    formula: str | None, known: Iterable[str], faults: Mapping[str, str]
+) -> tuple[str | None, set[str]]:
+    """The formula with its variables in the letter case of `known`, and the variables it uses.
+
+    Raises the fault of a column that it uses as a number, and that could not be read as one.
+    """
+    if not isinstance(formula, str):
+        return formula, set()
+    readable = set(known)
+    exact = {*readable, *faults}
+    spelling = {name.casefold(): name for name in sorted(exact)}
+    used = set()
+
+    def replace(match: re.Match[str]) -> str:
+        written = re.sub(r"\W+", "_", match[2]).strip("_") if match[2] else match[3] or ""
+        name = written if written in exact else spelling.get(written.casefold())
+        if name is None:
+            return match[0]
+        as_category = re.search(r"(\bC\(|\|)\s*$", match.string[: match.start()])
+        if name in faults and not (as_category and name in readable):
+            raise cg.CombgraphError(faults[name])
+        used.add(name)
+        return f"`{name}`" if match[2] else name
+
+    return _NAME.sub(replace, formula), used
+
+
+def usable_traits(by_role: Mapping[str, pd.DataFrame]) -> tuple[dict[str, list[str]], list[str]]:
+    """For each role the first few numeric traits that are complete and vary, and the incomplete."""
+    usable, incomplete = {}, []
+    for role, traits in by_role.items():
+        numeric = traits.select_dtypes("number")
+        varying = [name for name in numeric if numeric[name].nunique() > 1 and name.isidentifier()]
+        incomplete += [f"{role}_{name}" for name in varying if numeric[name].isna().any()]
+        usable[role] = [name for name in varying if numeric[name].notna().all()][:_MOST_TRAITS]
+    return usable, incomplete
+
+
+def transitions(responses: NDArray[np.float64], available: NDArray[np.bool_]) -> tuple[int, int]:
+    """How often a pair that could meet again stayed together, and how often it parted."""
+    last = np.zeros(responses.shape[1], bool)
+    stayed = parted = 0
+    for now, here in zip(responses, available, strict=True):
+        stayed += int((last & here & (now == 1)).sum())
+        parted += int((last & here & (now == 0)).sum())
+        last = np.where(here, now == 1, last)
+    return stayed, parted
+
+
+def default_pair_formula(
+    traits: Mapping[str, list[str]],
+    *,
+    singles: bool,
+    periods: int,
+    group: str | None,
+    groups: int,
+    stayed: int,
+    parted: int,
+) -> str:
+    """A formula of terms that these records can identify; `singles` says if any can be single."""
+    if not singles:
+        # Where every bird must pair, only what belongs to the pair itself can matter.
+        terms = [
+            f"scale(male_{t}):scale(female_{t})" for t in traits["male"] if t in traits["female"]
+        ]
+        terms += ["previous"] * (stayed + parted > 0)
+        return " + ".join(["0", *terms]) if terms else "1"
+    terms = [f"{role}_{trait}" for role, names in traits.items() for trait in names]
+    season = "bs(time, df=4)" if periods >= 8 else "time" if periods >= 3 else None
+    if group and group.isidentifier() and 1 < groups <= _MOST_GROUPS:
+        terms += [group, f"{group}:{season}"] if season else [group]
+    elif season:
+        terms.append(season)
+    # If pairs always stay, or never do, `previous` has no finite estimate.
+    terms += ["previous"] * (stayed > 0 and parted > 0)
+    return " + ".join(terms) or "1"

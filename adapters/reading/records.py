@@ -1,0 +1,38 @@
+"""What the results of the readers have in common."""
+
+import html
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import combgraph as cg
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Records:
+    """Responses with their rules, and an account of the reading."""
+
+    constraints: cg.Constraints
+    responses: NDArray[np.float64]
+    notes: tuple[str, ...]
+    _data: pd.DataFrame
+    _faults: dict[str, str] = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A row for each observation, with the variables that a formula may use."""
+        return self._data.copy()
+
+    def __repr__(self) -> str:
+        return "\n".join([type(self).__name__, *(f"  {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f"<b>{type(self).__name__}</b><ul>{notes}</ul>"
