@@ -3,7 +3,7 @@
 import os
 import platform
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from importlib import import_module
 from importlib.metadata import version
@@ -16,6 +16,7 @@ import xarray as xr
 
 from combgraph import __version__
 from combgraph.arrays import Floats
+from combgraph.display import card, counted
 from combgraph.errors import CombgraphError, CombgraphWarning, ConvergenceWarning, first_few
 from combgraph.posterior import labelled
 from combgraph.running.checkpoints import Checkpoint
@@ -146,7 +147,7 @@ class Fit:
         items = self._model.constraints.item_names
         return pd.DataFrame(
             {
-                "observation": self._model.data.index.to_flat_index()[cells.observation[doubted]],
+                "observation": self._model.observations.to_flat_index()[cells.observation[doubted]],
                 "item": [items[item] for item in cells.item[doubted].tolist()],
                 "recorded": recorded[doubted],
                 "probability": np.zeros(0) if probability is None else probability[doubted],
@@ -163,9 +164,10 @@ class Fit:
         if self._sample_stats:
             groups["sample_stats"] = self.sample_stats
         if log_likelihood is not False:
+            from combgraph.likelihood.pointwise import require_log_likelihood
+
             given = self.log_likelihood() if log_likelihood is True else log_likelihood
-            if not isinstance(given, xr.Dataset) or "log_likelihood" not in given:
-                raise CombgraphError("log_likelihood must be True or fit.log_likelihood().")
+            given = require_log_likelihood(given)
             groups["log_likelihood"] = given[["log_likelihood"]].rename(log_likelihood="response")
             if given.sizes["draw"] < self._posterior.sizes["draw"]:
                 groups = {name: group.sel(draw=given["draw"]) for name, group in groups.items()}
@@ -249,16 +251,24 @@ class Fit:
 
         return kfold(self, folds, seed, options)
 
-    def save(self, path: str | os.PathLike[str], *, notes: Mapping[str, Any] | None = None) -> Path:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        notes: Mapping[str, Any] | None = None,
+        omit: Collection[str] = (),
+    ) -> Path:
         """Write the fit, with its model and graph, to one netCDF file for `combgraph.load`.
 
         `notes` is a dict of plain values, which comes back as the loaded fit's `notes`. A label or
-        attribute that the file cannot hold unchanged is refused. An earlier file is replaced only
-        by a whole one.
+        attribute that the file cannot hold unchanged is refused; `omit` names attributes of the
+        graph to leave out. An earlier file is replaced only by a whole one.
         """
         from combgraph.saving import save
 
-        return save(self, self._run, path, self._notes if notes is None else notes)
+        return save(
+            self, self._run.on_probability, path, self._notes if notes is None else notes, omit
+        )
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
         """Write a report as one HTML file; see `combgraph.report.write_report`."""
@@ -266,11 +276,15 @@ class Fit:
 
         return write_report(self, path, **options)
 
+    def _applied_to(self, model: "Model") -> "Fit":
+        """The same draws, for other observations with the same coefficients."""
+        return Fit(model, self._run._replace(on_probability=None), self._settings)
+
     def _headline(self) -> str:
         sizes, settings = self._posterior.sizes, self._settings
         return (
-            f"Fit by the {settings['method']} method: {sizes['chain']} chains of "
-            f"{sizes['draw']:,} draws, seed {settings['seed']}"
+            f"Fit by the {settings['method']} method: {counted(sizes['chain'], 'chain')} of "
+            f"{counted(sizes['draw'], 'draw')}, seed {settings['seed']}"
         )
 
     def _cautions(self) -> list[str]:
@@ -293,6 +307,10 @@ class Fit:
     def __repr__(self) -> str:
         shown, remarks = self._shown()
         return "\n".join([self._headline(), shown.to_string(max_colwidth=50), *remarks])
+
+    def _repr_html_(self) -> str:
+        shown, remarks = self._shown()
+        return card(self._headline(), {}, table=shown, notes=remarks)
 
 
 def fit_model(

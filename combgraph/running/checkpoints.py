@@ -19,7 +19,7 @@ from combgraph.running.settings import Settings
 from combgraph.running.tracks import Snapshot, Trace
 
 _FORMAT = "combgraph checkpoint"
-# The first two follow from the rest of a problem, and the codes of a group say all about its levels.
+# The first two follow from the rest of a problem, and the codes of a group stand for its levels.
 _NOT_DIGESTED = {"plan", "start", "levels"}
 _DAMAGE = (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile)
 

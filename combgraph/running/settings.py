@@ -2,19 +2,12 @@
 
 import secrets
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from combgraph.errors import CombgraphError
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """`value` as an int, or an error that names the argument."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise CombgraphError(f"{name} must be a whole number, {least} or more; got {value!r}.")
-    return int(value)
+from combgraph.samplers.support import whole_number
 
 
 def chosen_seed(seed: Any) -> int:

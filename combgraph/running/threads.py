@@ -12,7 +12,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from combgraph.errors import CombgraphError
-from combgraph.running.settings import whole_number
+from combgraph.samplers.support import whole_number
 
 _lock = threading.Lock()
 _users = 0

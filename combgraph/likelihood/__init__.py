@@ -1,0 +1,1 @@
+"""The likelihood of each observation, and the cross-validation that compares models."""

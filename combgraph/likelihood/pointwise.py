@@ -1,0 +1,150 @@
+"""The log-likelihood of each observation at each posterior draw."""
+
+import threading
+import warnings
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from combgraph.arrays import Floats, Ints
+from combgraph.errors import CombgraphError, CombgraphWarning, first_few
+from combgraph.kernels.random import new_stream
+from combgraph.likelihood.cones import Effort, Estimate
+from combgraph.likelihood.records import Record, chance_of_block, chance_of_free
+from combgraph.limits import require_memory
+from combgraph.posterior import as_text
+from combgraph.problem import Problem
+from combgraph.running.threads import single_threaded_blas, worker_count
+from combgraph.samplers.support import whole_number
+
+if TYPE_CHECKING:
+    from combgraph.fit import Fit
+
+LARGEST_ERROR = 0.3
+_STREAM = 2**31  # Beyond any chain's number, so the fit's own seed gives unrelated numbers here.
+
+
+class Likelihood:
+    """A problem's likelihood at the draws of a posterior, one observation at a time."""
+
+    def __init__(self, problem: Problem, posterior: xr.Dataset, constrained: bool = True) -> None:
+        self._problem, self._constrained = problem, constrained
+        self._draws = {str(name): array.to_numpy() for name, array in posterior.data_vars.items()}
+        self._shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+        self._count = self._shape[0] * self._shape[1]
+        self._shared = problem.design.shared.tocsr()
+        self._cell = problem.design.cells.spread(np.arange(len(problem.design.cells)), -1)
+        self._rates = None
+        if problem.misreport is not None:
+            rates = self._draws.get("misreport", problem.misreport)
+            self._rates = np.reshape(rates, (-1, 2)).astype(float)
+        self._blocks = defaultdict(list)
+        for block in problem.plan.blocks:
+            for position, row in enumerate(block.observations.tolist()):
+                self._blocks[row].append((block, position))
+        self.abandoned = threading.Event()
+
+    def of(self, row: int, label: object, particles: int, seed: int) -> Estimate:
+        """The likelihood of one observation, at each draw."""
+        problem, plan = self._problem, self._problem.plan
+        stream = new_stream(np.random.SeedSequence(seed, spawn_key=(_STREAM, row)))
+        effort = Effort(partial(self._means, row), self._count, particles, stream, self.abandoned)
+        record, available = Record.of(problem, row, label, self._rates), self._cell[row] >= 0
+        if not self._constrained:
+            return chance_of_free(np.flatnonzero(available), record.without_rules(), effort)
+        place = row % plan.n
+        estimate = chance_of_free(np.flatnonzero(plan.free[place]), record, effort)
+        forced = np.flatnonzero(available & ~plan.open[place])
+        for run in effort.slices(len(forced)):
+            chances = record.log_chance(forced[run], plan.forced_on[place, forced[run]])
+            estimate = estimate.times(effort.exactly(chances.sum(axis=1)))
+        for block, position in self._blocks.get(place, ()):
+            part = chance_of_block(block, position, plan.open[place], record, effort)
+            estimate = estimate.times(part)
+        return estimate
+
+    def _means(self, row: int, items: Ints) -> Floats:
+        design, draws, cells = self._problem.design, self._draws, self._cell[row, items]
+        means = np.zeros((*self._shape, len(items)))
+        if design.terms:
+            alpha = draws["alpha"].reshape(self._count, -1)
+            means += (self._shared[cells] @ alpha.T).T.reshape(means.shape)
+        for covariate, value in enumerate(design.X[row] if design.covariates else ()):
+            means += value * draws["beta"][:, :, covariate, items]
+        for group in design.groups:
+            means += draws[f"effect_{group.name}"][:, :, group.codes[cells]]
+        return means.reshape(self._count, len(items))
+
+
+def log_likelihood(
+    fit: "Fit", draws: int | None, particles: int, seed: int | None, workers: int | None
+) -> xr.Dataset:
+    """See `Fit.log_likelihood`."""
+    problem, posterior, settings = fit.model.problem, fit.posterior, fit.settings
+    particles = whole_number("particles", particles, 2)
+    stream_seed = settings["seed"] if seed is None else whole_number("seed", seed, 0)
+    chains = posterior.sizes["chain"]
+    if draws is not None:
+        each = whole_number("draws", draws, chains) // chains
+        posterior = posterior.isel(draw=slice(None, None, -(-posterior.sizes["draw"] // each)))
+    labels = fit.model.observations.to_flat_index()
+    shape = (chains, posterior.sizes["draw"], len(labels))
+    threads = worker_count(workers)
+    require_memory(
+        16 * np.prod(shape, dtype=float) + 32 * particles * threads,
+        f"the log-likelihood of {len(labels):,} observations",
+        "Lower draws= or particles=.",
+    )
+    constrained = settings["method"] != "unconstrained"
+    if constrained:
+        problem.plan.require_exact()
+    likelihood = Likelihood(problem, posterior, constrained)
+    logs, errors = np.empty(shape), np.empty(shape)
+
+    def fill(row: int) -> None:
+        estimate = likelihood.of(row, labels[row], particles, stream_seed)
+        logs[:, :, row] = estimate.log.reshape(shape[:2])
+        errors[:, :, row] = np.sqrt(estimate.variance).reshape(shape[:2])
+
+    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
+        try:
+            list(pool.map(fill, range(len(labels))))
+        finally:
+            likelihood.abandoned.set()
+    axes = ("chain", "draw", "observation")
+    plain = labels.dtype.kind in "iufM" and labels.is_unique
+    result = xr.Dataset(
+        {"log_likelihood": (axes, logs), "mc_error": (axes, errors)},
+        {
+            "chain": posterior["chain"],
+            "draw": posterior["draw"],
+            "observation": labels.rename(None) if plain else as_text(list(labels)),
+        },
+    )
+    if problem_found := noise_problem(result):
+        warnings.warn(problem_found, CombgraphWarning, stacklevel=3)
+    return result
+
+
+def require_log_likelihood(estimates: Any) -> xr.Dataset:
+    """`estimates`, if they are a result of `log_likelihood`."""
+    if not isinstance(estimates, xr.Dataset) or set(estimates) != {"log_likelihood", "mc_error"}:
+        raise CombgraphError("log_likelihood must be what fit.log_likelihood() returned.")
+    return estimates
+
+
+def noise_problem(estimates: xr.Dataset) -> str | None:
+    """Sentences on the observations whose log-likelihood is too noisy, or None."""
+    typical = np.sqrt((estimates["mc_error"].to_numpy() ** 2).mean(axis=(0, 1)))
+    noisy = estimates["observation"].to_numpy()[~(typical <= LARGEST_ERROR)]
+    if not len(noisy):
+        return None
+    return (
+        f"The log-likelihood of observation {first_few(noisy)} is too noisy to compare models: its "
+        f"Monte Carlo error reaches {typical.max():.2f} or more, and should be at most "
+        f"{LARGEST_ERROR}. Raise particles= in fit.log_likelihood(), or use fit.kfold()."
+    )

@@ -1,0 +1,1 @@
+"""The parts of a saved fit: Python values, tables, graphs and constraints as plain data."""
