@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.errors import NotIntegral
-from combgraph.solving.stacks import Network, Stack, ends
+from combgraph.solving.stacks import Network, Stack
 
 _FINEST = 2.0**52
 _GLOP_STEPS, _SAT_STEPS = 1e11, 2.0**40
@@ -37,16 +37,13 @@ def min_cost_flow(problems: Stack, utilities: Floats) -> Answer | None:
     """Solve a network: an item is a unit arc, and each row draws its slack from the ground."""
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-    tail, head, least, most = Network.of(problems)
+    tail, head, least, most = network = Network.of(problems)
     if (least > most).any():
         return None
     ground = len(least)
     nodes = np.arange(ground + 1, dtype=np.int32)
     steps = min(_FINEST, 2.0**62 / (ground + 4) ** 2)
-    # An arc that loses utility is of no use unless it can make up a shortfall or make room.
-    gives_room = np.append(most < np.bincount(tail, minlength=ground + 1)[:ground], False)[head]
-    gives_room |= np.append(least > -np.bincount(head, minlength=ground + 1)[:ground], False)[tail]
-    arcs = np.flatnonzero((utilities > 0) | gives_room)
+    arcs = np.flatnonzero((utilities > 0) | network.enabling())
 
     flow = SimpleMinCostFlow()
     added = flow.add_arcs_with_capacity_and_unit_cost(
@@ -72,17 +69,12 @@ def min_cut(problems: Stack, utilities: Floats, flipped: Bools) -> Answer | None
 
     k = len(utilities)
     source, sink = k, k + 1
-    signs = np.where(flipped, -1.0, 1.0)
-    # Each bound becomes x[first] - x[second] <= limit. A missing item is the sink, which is 0.
-    plus, minus = ends(sp.csc_array((problems.matrix @ sp.diags_array(signs)).T), sink)
-    offset = problems.matrix @ flipped
-    first, second = np.concatenate([plus, minus]), np.concatenate([minus, plus])
-    limit = np.concatenate([problems.upper - offset, offset - problems.lower])
+    first, second, limit = problems.differences(flipped, missing=sink)
     implied, forced = limit == 0, limit < 0
     count = int(forced.sum())
 
     steps = min(_FINEST, 2.0**61 / ((k + 1) * (count + 1)))
-    gain = _whole(signs * utilities, steps)
+    gain = _whole(np.where(flipped, -utilities, utilities), steps)
     items = np.arange(k)
     tails = [np.where(gain > 0, source, items), first[implied], first[forced], [source] * count]
     heads = [np.where(gain > 0, items, sink), second[implied], [sink] * count, second[forced]]

@@ -49,6 +49,27 @@ class Stack(NamedTuple):
         used = self.matrix @ on
         return bool(((used >= self.lower - TOLERANCE) & (used <= self.upper + TOLERANCE)).all())
 
+    def differences(self, flipped: Bools, missing: int) -> tuple[Ints, Ints, Floats]:
+        """A closure's bounds as ``x[first] - x[second] <= limit``, where x is ``y ^ flipped``.
+
+        `missing` stands for the other item of a row that has only one left; its x is 0.
+        """
+        signed = self.matrix @ sp.diags_array(np.where(flipped, -1.0, 1.0))
+        plus, minus = _ends(sp.csc_array(signed.T), missing)
+        offset = self.matrix @ flipped
+        limit = np.concatenate([self.upper - offset, offset - self.lower])
+        return np.concatenate([plus, minus]), np.concatenate([minus, plus]), limit
+
+    def repeated(self, times: int) -> "Stack":
+        """So many independent copies."""
+        matrix = sp.csc_array(sp.kron(sp.eye_array(times), self.matrix, format="csc"))
+        problem = np.add.outer(np.arange(times) * (self.problem[-1] + 1), self.problem).ravel()
+        lower, upper, observation, position = (
+            np.tile(part, times)
+            for part in (self.lower, self.upper, self.observation, self.position)
+        )
+        return Stack(matrix, lower, upper, problem, observation, position)
+
     def batches(self, columns: int) -> Iterator[slice]:
         """Runs of whole problems, of about so many columns each."""
         starts = self.starts()
@@ -76,7 +97,7 @@ def stack(block: Block, is_open: Bools, observations: Ints, situations: Ints) ->
     return Stack(matrix, lower, upper, problem, observations[which], position)
 
 
-def ends(matrix: sp.csc_array, missing: int) -> tuple[Ints, Ints]:
+def _ends(matrix: sp.csc_array, missing: int) -> tuple[Ints, Ints]:
     """For each column, the row of its 1 and the row of its -1, or `missing` where it has none."""
     plus, minus = np.full((2, matrix.shape[1]), missing, np.int32)
     column = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
@@ -101,7 +122,14 @@ class Network(NamedTuple):
     def of(cls, problems: Stack) -> "Network":
         """Read a stack whose columns each hold at most one 1 and one -1."""
         ground = problems.matrix.shape[0]
-        tail, head = ends(problems.matrix, ground)
+        tail, head = _ends(problems.matrix, ground)
         least = np.maximum(problems.lower, -np.bincount(head, minlength=ground + 1)[:ground])
         most = np.minimum(problems.upper, np.bincount(tail, minlength=ground + 1)[:ground])
         return cls(tail, head, least.astype(np.int64), most.astype(np.int64))
+
+    def enabling(self) -> Bools:
+        """The arcs that can make up a shortfall or make room. No other is on at a loss."""
+        nodes = len(self.least) + 1
+        short = self.least > -np.bincount(self.head, minlength=nodes)[:-1]
+        crowded = self.most < np.bincount(self.tail, minlength=nodes)[:-1]
+        return np.append(short, False)[self.tail] | np.append(crowded, False)[self.head]

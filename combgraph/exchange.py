@@ -1,0 +1,155 @@
+"""Predictions as GraphML and as dynamic GEXF, in forms that networkx reads back whole."""
+
+import json
+import os
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from combgraph.files import replacing
+from combgraph.items import unique_names
+from combgraph.predicting.graphs import results_on_graph
+from combgraph.predicting.tables import Tables
+from combgraph.predicting.units import beside
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+# Names that a format, or networkx's writer for it, reads as its own.
+_GRAPHML_NAMES = {
+    "graph": ("id", "node_default", "edge_default"),
+    "node": (),
+    "edge": ("id", "key"),
+}
+_TIMES = ("start", "end", "spells", "slices", "viz", "id", "label")
+_GEXF_NAMES = {
+    "node": (*_TIMES, "pid", "parents", "node_for_adding"),
+    "edge": (*_TIMES, "type", "weight", "key", "networkx_key", "u_of_edge", "v_of_edge"),
+}
+
+Record = dict[str, Any]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        value = json.dumps(value, default=str, ensure_ascii=False)
+    return _NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], str(value))
+
+
+def _kind(value: Any) -> type:
+    if isinstance(value, bool | np.bool_):
+        return bool
+    if isinstance(value, Integral):
+        return int if abs(int(value)) < 2**63 else str
+    return float if isinstance(value, Real) else str
+
+
+def _plain(records: Iterable[Mapping[Any, Any]], taken: Iterable[str], prefix: str) -> list[Record]:
+    """Attributes with one plain type for each name, and without those that are missing."""
+    known = [
+        {_text(k): v for k, v in record.items() if not (pd.api.types.is_scalar(v) and pd.isna(v))}
+        for record in records
+    ]
+    kinds = defaultdict(set)
+    for record in known:
+        for name, value in record.items():
+            kinds[name].add(_kind(value))
+    convert = {
+        name: _text if str in seen else next(iter(seen)) if len(seen) == 1 else float
+        for name, seen in kinds.items()
+    }
+    renamed = {}
+    for name in set(taken) & set(kinds):
+        renamed[name] = f"{prefix}_{name}"
+        while renamed[name] in kinds:
+            renamed[name] = f"{prefix}_{renamed[name]}"
+    return [{renamed.get(k, k): convert[k](v) for k, v in record.items()} for record in known]
+
+
+def _edges(graph: nx.Graph) -> list[Any]:
+    return list(graph.edges(keys=True) if graph.is_multigraph() else graph.edges)
+
+
+def _writable(
+    graph: nx.Graph, taken: Mapping[str, Iterable[str]]
+) -> tuple[nx.Graph, dict[Hashable, str]]:
+    """A copy with plain attributes, and the different string that each node became."""
+    nodes, edges = list(graph), _edges(graph)
+    texts = [_text(str(node)) for node in nodes]
+    name = dict(zip(nodes, unique_names(texts, nodes), strict=True))
+    copy = type(graph)()
+    records = _plain((graph.nodes[node] for node in nodes), taken["node"], "node")
+    copy.add_nodes_from(zip(name.values(), records, strict=True))
+    records = _plain((graph.edges[edge] for edge in edges), taken["edge"], "edge")
+    for (u, v, *key), record in zip(edges, records, strict=True):
+        copy.add_edges_from([(name[u], name[v], *key, record)])
+    return copy, name
+
+
+def write_graphml(graph: nx.Graph, path: str | os.PathLike[str]) -> Path:
+    """Write a graph. Nodes become text, as do values that are not numbers or truth values."""
+    copy, _ = _writable(graph, _GRAPHML_NAMES)
+    copy.graph.update(*_plain([graph.graph], _GRAPHML_NAMES["graph"], "graph"))
+    with replacing(path) as scratch:
+        nx.write_graphml_xml(copy, scratch)
+    return Path(path)
+
+
+def _times(tables: Tables) -> list[float]:
+    """The observations' labels where they are rising numbers, and otherwise their positions."""
+    labels = tables.run.scenario.observations
+    numbers = pd.api.types.is_numeric_dtype(labels) and not pd.api.types.is_bool_dtype(labels)
+    usable = numbers and labels.is_unique and not labels.hasnans
+    return [float(time) for time in (labels if usable else range(len(labels)))]
+
+
+def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
+    """Write each result as a series of (value, start, end), with an instant for each observation.
+
+    A node or edge that is not always available has spells. An edge's weight is its probability.
+    """
+    times = _times(tables)
+    series: tuple[dict[Any, dict[str, list[Any]]], ...] = {}, {}
+    for time, both in zip(times, results_on_graph(tables, range(len(times))), strict=True):
+        for results, collected in zip(both, series, strict=True):
+            for label, values in results.items():
+                own = collected.setdefault(label, defaultdict(list))
+                for name, value in values.items():
+                    own[name].append((value, time, time))
+
+    graph = tables.units.constraints.graph
+    copy, name = _writable(graph, _GEXF_NAMES)
+    places = [(copy.nodes[name[node]], values, "node") for node, values in series[0].items()]
+    for (u, v, *key), values in series[1].items():
+        values["weight"] = values["probability"]
+        places.append((copy.edges[name[u], name[v], *key], values, "edge"))
+    for data, values, prefix in places:
+        if len(values["probability"]) < len(times):
+            values["spells"] = [(start, end) for _, start, end in values["probability"]]
+        merged = beside(values, data, prefix)
+        data.clear()
+        data.update(merged)
+    if tables.run.scenario.available is not None:
+        _drop_never_available(copy, tables, name, series)
+    copy.graph["mode"] = "dynamic"
+    with replacing(path) as scratch:
+        nx.write_gexf(copy, scratch)
+    return Path(path)
+
+
+def _drop_never_available(
+    copy: nx.Graph, tables: Tables, name: dict[Hashable, str], series: tuple[dict[Any, Any], ...]
+) -> None:
+    """Without a spell, an edge would be shown at all times."""
+    constraints = tables.units.constraints
+    if constraints.on == "edges":
+        width = 2 + copy.is_multigraph()
+        never = {item[:width] for item in constraints.items} - set(series[1])
+        copy.remove_edges_from((name[u], name[v], *key) for u, v, *key in never)

@@ -1,0 +1,175 @@
+"""Run a scenario's distinct observations on threads or an executor, as a stream of outcomes."""
+
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from tqdm import tqdm
+
+from combgraph.compiling import on_first_compile
+from combgraph.errors import CombgraphError, CombgraphWarning
+from combgraph.limits import require_memory
+from combgraph.predicting.effort import NOISE_FOR_COUNTING, Effort, Size, plan_effort
+from combgraph.predicting.means import Coefficients, Terms, TermsByObservation, seed_for
+from combgraph.predicting.outcomes import Case, Job, Outcome, Spread, simulate_case
+from combgraph.predicting.situations import Situations, situation_key
+from combgraph.running.threads import as_executor, worker_count
+
+if TYPE_CHECKING:
+    from combgraph.design.scenario import Scenario
+    from combgraph.fit import Fit
+
+_COMPILING = "Compiling the solvers for prediction. This is done once."
+_COST_OF_CLOSED_FORM = 0.1
+_VALUES_PER_TASK, _REMOTE_TASKS = 2**21, 32
+_FEWER = "Ask for fewer draws= or noise=, or predict fewer observations or a smaller graph."
+
+
+class Options(NamedTuple):
+    """The arguments that `predict` and `contrast` share."""
+
+    level: float
+    draws: int | None
+    noise: int | None
+    seed: int | None
+    workers: int | None
+    executor: Any
+    progress: bool
+
+
+def keeps_rules(fit: "Fit") -> bool:
+    """Whether the fitted model knows of the rules."""
+    return bool(fit.settings["method"] != "unconstrained")
+
+
+def cases_of(
+    fit: "Fit",
+    scenario: "Scenario",
+    sets: sp.csr_array,
+    terms: Callable[[int], Terms] | None = None,
+) -> list[Case]:
+    """Gather identical observations; a forecast has none. `terms` replaces the scenario's."""
+    situations = Situations(scenario, sets, keeps_rules(fit))
+    terms = terms or TermsByObservation(scenario.design).__getitem__
+    after = (
+        None if scenario.design_after_on is None else TermsByObservation(scenario.design_after_on)
+    )
+    cases: dict[Hashable, Case] = {}
+    for i in range(len(scenario.observations)):
+        own = terms(i)
+        key = i if after else (own.key(), situation_key(scenario, i, own.items))
+        if key not in cases:
+            cases[key] = Case([], situations.of(i, own.items), own, after[i] if after else None)
+        cases[key].observations.append(i)
+    return list(cases.values())
+
+
+def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort:
+    """The effort for some cases. Warns if it is too small for the bands."""
+    level = options.level
+    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
+        raise CombgraphError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+    situations = [case.situation for case in cases]
+    size = Size(
+        sum(s.responder.cost() + _COST_OF_CLOSED_FORM * len(s.independent) for s in situations),
+        max((len(case.terms.items) for case in cases), default=0),
+        any(len(s.simulated) for s in situations),
+        any(len(s.responder.counted()) for s in situations),
+    )
+    effort = plan_effort(size, fit.n_draws, level, options.draws, options.noise)
+    per_item = 8 * effort.band_draws + 32 * effort.band_noise
+    require_memory(per_item * size.widest, "the bands of one observation", _FEWER)
+    if size.counted and options.noise is None and effort.band_noise < NOISE_FOR_COUNTING // 2:
+        warnings.warn(
+            f"The bands of single items are rough: in a block this large or general they come from "
+            f"counting, and each posterior draw has only {effort.band_noise} noise draws. The means "
+            f"and their mc_error are sound. For better bands, at a cost in time, pass "
+            f"noise={NOISE_FOR_COUNTING} or more.",
+            CombgraphWarning,
+            stacklevel=4,
+        )
+    return effort
+
+
+class Run(NamedTuple):
+    """Everything that decides a simulation, so that it can be repeated with the same result."""
+
+    fit: "Fit"
+    scenario: "Scenario"
+    cases: list[Case]
+    effort: Effort
+    options: Options
+
+    def outcomes(self, *, bands: bool) -> Iterator[tuple[Case, Outcome]]:
+        """Each case with its outcome, in order. Only a few outcomes exist at any time."""
+        options, seed = self.options, seed_for(self.fit, self.options.seed)
+        draws, workers = self.effort.posterior_draws, worker_count(options.workers)
+        coefficients = Coefficients.of(self.fit, self.scenario.design, draws, seed)
+        job = Job(coefficients, self.effort, seed, options.level if bands else None)
+        executor = None if options.executor is None else as_executor(options.executor)
+        with ExitStack() as stack:
+            if options.progress:
+                stack.enter_context(
+                    on_first_compile(lambda: tqdm.write(_COMPILING, file=sys.stderr))
+                )
+            threads = stack.enter_context(ThreadPoolExecutor(workers, "combgraph-predict"))
+            spread: Spread = partial(_in_order, threads, 2 * workers) if workers > 1 else map
+            slots = self.effort.slot[-1] + 1
+            widest = slots * max((len(case.terms.items) for case in self.cases), default=0)
+            if self.scenario.design_after_on is not None:
+                outcomes: Iterable[Outcome] = self._forecast(job, spread)
+            elif executor is None and (len(self.cases) < 2 * workers or widest > _VALUES_PER_TASK):
+                outcomes = (simulate_case(job, case, None, spread) for case in self.cases)
+            else:
+                wanted = _REMOTE_TASKS if executor else 16 * workers
+                step = max(1, min(len(self.cases) // wanted, _VALUES_PER_TASK // max(widest, 1)))
+                tasks = (self.cases[k : k + step] for k in range(0, len(self.cases), step))
+                if executor:
+                    spread = partial(_in_order, executor, _REMOTE_TASKS)
+                outcomes = (one for some in spread(partial(_task, job), tasks) for one in some)
+            hidden = not options.progress
+            bar = stack.enter_context(tqdm(total=len(self.cases), disable=hidden, delay=2))
+            for case, outcome in zip(self.cases, outcomes, strict=True):
+                yield case, outcome
+                bar.update()
+
+    def _forecast(self, job: Job, spread: Spread) -> Iterator[Outcome]:
+        """Carry each simulated response on from one observation to the next."""
+        ever = np.unique(self.scenario.design.cells.item)
+        responses = len(job.effort.draw)
+        require_memory(2 * responses * len(ever), "a forecast through previous", _FEWER)
+        state = np.tile(np.asarray(self.scenario.last_on, bool)[ever], (responses, 1))
+        for case in self.cases:
+            columns = np.searchsorted(ever, case.terms.items)
+            was_on = state.take(columns, axis=1)
+            yield simulate_case(job, case, was_on, spread)
+            state[:, columns] = was_on
+
+
+def _task(job: Job, cases: list[Case]) -> list[Outcome]:
+    return [simulate_case(job, case, None) for case in cases]
+
+
+def _in_order(
+    executor: Executor, ahead: int, function: Callable[[Any], Any], arguments: Iterable[Any]
+) -> Iterator[Any]:
+    """As `Executor.map`, but never more than so many results ahead of the reader."""
+    pending: deque[Future[Any]] = deque()
+    try:
+        for argument in arguments:
+            pending.append(executor.submit(function, argument))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,126 @@
+"""One observation's rules, ready to be solved for many utilities."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from combgraph import verification
+from combgraph.arrays import Bools, Floats, Ints
+from combgraph.blocks import Block, Plan
+from combgraph.predicting.closures import MOST_ITEMS, Closures
+from combgraph.predicting.lists import Listed
+from combgraph.predicting.networks import MOST_NODES, Networks
+from combgraph.solving.dispatch import no_response, solve_stack
+from combgraph.solving.stacks import Stack, stack
+
+_WORTH_LISTING_ITEMS, _WORTH_LISTING = 64, 4000
+# The rough time for one item, in units of that for an edge of a small matching.
+_OR_TOOLS_COST = {"network": 6, "closure": 6, "integral": 200, "unproven": 5000}
+
+
+class _ByOrTools(NamedTuple):
+    """Components that no compiled solver takes. They get no thresholds."""
+
+    columns: Ints
+    block: Block
+    problems: Stack
+
+    def respond(self, utilities: Floats, on: Bools, thresholds: Floats) -> bool:
+        problems = self.problems.repeated(len(utilities))
+        best = solve_stack(self.block, problems, utilities[:, self.columns].ravel())
+        on[:, self.columns] = best.reshape(len(utilities), -1)
+        thresholds[:, self.columns] = np.nan
+        return True
+
+
+Piece = Networks | Closures | Listed | _ByOrTools
+
+
+@dataclass(frozen=True)
+class Responder:
+    """Finds the best response of some `items`, which include all that are in a block."""
+
+    observation: int
+    items: Ints
+    cutoffs: Floats  # the threshold of an item in no block: 0 if it is free, else infinite
+    pieces: tuple[Piece, ...]
+
+    @classmethod
+    def of(cls, plan: Plan, observation: int, items: Ints) -> "Responder":
+        """The responder for a row of the plan; `items` is sorted."""
+        row = observation if plan.n > 1 else 0
+        forced = np.where(plan.forced_on[row, items], -np.inf, np.inf)
+        pieces: list[Piece] = []
+        for block in plan.blocks:
+            situation = np.flatnonzero(block.observations == row)
+            is_open = plan.open[row, block.items]
+            if len(situation) and is_open.any():
+                problems = stack(block, is_open[None], np.array([observation]), situation)
+                pieces += _pieces(block, problems, np.searchsorted(items, block.items))
+        return cls(observation, items, np.where(plan.open[row, items], 0, forced), tuple(pieces))
+
+    def respond(self, utilities: Floats, *, thresholds: bool) -> tuple[Bools, Floats]:
+        """The response to each row, and if asked for the thresholds, NaN where there are none."""
+        on = utilities > self.cutoffs
+        found = np.tile(self.cutoffs, (len(utilities) if thresholds else 0, 1))
+        for piece in self.pieces:
+            if not piece.respond(utilities, on, found):
+                raise no_response(self.observation, self.items[piece.columns])
+        return on, found
+
+    def counted(self) -> Ints:
+        """The columns that get no thresholds, so that their outcomes have to be counted."""
+        columns = [piece.columns for piece in self.pieces if isinstance(piece, _ByOrTools)]
+        return np.concatenate([np.zeros(0, int), *columns])
+
+    def cost(self) -> float:
+        """The rough time for one response, in units of that for an edge of a small matching."""
+        cost = float(len(self.items))
+        for piece in self.pieces:
+            if isinstance(piece, _ByOrTools):
+                cost += len(piece.columns) * _OR_TOOLS_COST[piece.block.kind]
+            elif isinstance(piece, Listed):
+                cost += piece.members.size / 30
+            elif isinstance(piece, Networks):
+                cost += float((np.diff(piece.first_node) ** 3).sum()) / 400
+        return cost
+
+
+def _pieces(block: Block, problems: Stack, column_of: Ints) -> Iterator[Piece]:
+    if block.responses is not None:
+        yield Listed.of(block.responses, column_of)
+        return
+    if block.kind == "network":
+        entries = problems.matrix.tocoo()
+        some_column = entries.col[np.unique(entries.row, return_index=True)[1]]
+        nodes = np.bincount(problems.problem[some_column], minlength=problems.problem[-1] + 1)
+        small = nodes[problems.problem] <= MOST_NODES
+    else:
+        most = MOST_ITEMS if block.kind == "closure" else _WORTH_LISTING_ITEMS
+        small = np.bincount(problems.problem)[problems.problem] <= most
+
+    if small.any():
+        part = problems.columns(np.flatnonzero(small))
+        columns = column_of[part.position]
+        if block.flipped is not None:
+            yield Closures.of(part, columns, block.flipped[part.position])
+        elif block.kind == "network":
+            yield Networks.of(part, columns)
+        elif (responses := _listed(part)) is not None:
+            yield Listed.of(responses, columns)
+        else:
+            small[:] = False
+    if not small.all():
+        rest = problems.columns(np.flatnonzero(~small))
+        yield _ByOrTools(column_of[rest.position], block, rest)
+
+
+def _listed(problem: Stack) -> np.ndarray | None:
+    rows, every = problem.matrix.tocsr(), problem.position
+    alone = Block(
+        "integral", every, every, every, rows, problem.lower[None], problem.upper[None], every
+    )
+    A, b, _ = alone.inequalities()
+    return verification.feasible_responses(A, b, _WORTH_LISTING)

@@ -1,0 +1,95 @@
+"""Add up what simulated responses say about items, nodes and rules."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.special import ndtr
+
+from combgraph.arrays import Bools, Floats, Ints
+from combgraph.compiling import compiled, inlined
+from combgraph.presolve import TOLERANCE
+
+_REACH, _PER_UNIT = 9, 128
+_CDF = ndtr(np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 2) / _PER_UNIT)
+
+
+class Lines(NamedTuple):
+    """A compressed sparse matrix in the one layout that the kernels are compiled for."""
+
+    first: Ints
+    index: Ints
+    value: Floats
+
+    @classmethod
+    def of(cls, matrix: sp.csr_array | sp.csc_array) -> "Lines":
+        """The rows of a CSR matrix, or the columns of a CSC matrix."""
+        first, index = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
+        return cls(first, index, matrix.data.astype(float))
+
+
+@inlined
+def _cdf(x: float) -> float:
+    """Phi(x) to within 2e-6, and to within a part in a thousand however small it is."""
+    if x < -_REACH:
+        return 0.5 * math.erfc(-x / math.sqrt(2.0))
+    position = (min(x, _REACH) + _REACH) * _PER_UNIT
+    k = np.int64(position)
+    below, above = _CDF[np.uint64(k)], _CDF[np.uint64(k + 1)]
+    return below + (position - k) * (above - below)
+
+
+@compiled
+def add_chances(means: Floats, thresholds: Floats, on: Bools, slot: Ints, total: Floats) -> None:
+    """Add to `total[slot]` each item's chance of passing its threshold, or else its outcome."""
+    for row in range(len(means)):
+        into = total[slot[row]]
+        for j in range(means.shape[1]):
+            gap = means[row, j] - thresholds[row, j]
+            into[j] += on[row, j] if math.isnan(gap) else _cdf(gap)
+
+
+@compiled
+def add_states(
+    on: Bools, rules_of: Lines, b: Floats, items_at: Lines, slot: Ints, total: Floats
+) -> None:
+    """Count in `total[slot]`, for each node, responses with none of its items on; then for each
+    node, those among them in which one could be switched on; and last, those that break a rule.
+    """
+    nodes = len(items_at.first) - 1
+    room, are_on = np.empty(len(b)), np.empty(on.shape[1], np.int64)
+    for row in range(len(on)):
+        into = total[slot[row]]
+        count = 0
+        for j in range(on.shape[1]):
+            are_on[count] = j
+            count += on[row, j]
+        for r in range(len(b)):
+            room[r] = b[r] + TOLERANCE
+        for k in range(count):
+            for at in range(rules_of.first[are_on[k]], rules_of.first[are_on[k] + 1]):
+                room[rules_of.index[at]] -= rules_of.value[at]
+        broken = False
+        for r in range(len(b)):
+            broken |= room[r] < 0
+        into[2 * nodes] += broken
+        for v in range(nodes):
+            busy = False
+            for at in range(items_at.first[v], items_at.first[v + 1]):
+                busy |= on[row, items_at.index[at]]
+            if busy:
+                continue
+            into[v] += 1
+            for at in range(items_at.first[v], items_at.first[v + 1]):
+                if _fits(rules_of, items_at.index[at], room):
+                    into[nodes + v] += 1
+                    break
+
+
+@inlined
+def _fits(rules_of: Lines, item: int, room: Floats) -> bool:
+    fits = True
+    for at in range(rules_of.first[item], rules_of.first[item + 1]):
+        fits &= rules_of.value[at] <= room[rules_of.index[at]]
+    return fits
