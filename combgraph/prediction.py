@@ -16,7 +16,7 @@ from combgraph.arrays import Bools, Floats, frozen
 from combgraph.constraints import Constraints
 from combgraph.display import card, counted
 from combgraph.predicting import graphs
-from combgraph.predicting.engine import Options, Run, cases_of, choose_effort, keeps_rules
+from combgraph.predicting.engine import Options, Run, cases_of, choose_effort, keeps_rules, terms_of
 from combgraph.predicting.gathering import gather
 from combgraph.predicting.means import seed_for
 from combgraph.predicting.tables import Tables
@@ -239,7 +239,7 @@ def predict(
     scenario = fit.model.scenario(data, graph, **observations)
     options = Options(level, draws, noise, seed, workers, executor, progress)
     units = Units(scenario.constraints)
-    cases = cases_of(fit, scenario, units.sets)
+    cases = cases_of(fit, scenario, units.sets, terms_of(scenario))
     run = Run(fit, scenario, cases, choose_effort(fit, cases, options), options)
     gathered = gather(run, units)
     # An executor may be shut down, and cannot be pickled, so later summaries do without it.

@@ -50,24 +50,27 @@ def keeps_rules(fit: "Fit") -> bool:
     return bool(fit.settings["method"] != "unconstrained")
 
 
-def cases_of(
-    fit: "Fit",
-    scenario: "Scenario",
-    sets: sp.csr_array,
-    terms: Callable[[int], Terms] | None = None,
-) -> list[Case]:
-    """Gather identical observations; a forecast has none. `terms` replaces the scenario's."""
+TermsOf = Callable[[int], tuple[Terms, Terms | None]]
+
+
+def terms_of(scenario: "Scenario") -> TermsOf:
+    """Reads an observation's terms and, in a forecast, those of an item that was on."""
+    own = TermsByObservation(scenario.design)
+    if scenario.design_after_on is None:
+        return lambda i: (own[i], None)
+    after_on = TermsByObservation(scenario.design_after_on)
+    return lambda i: (own[i], after_on[i])
+
+
+def cases_of(fit: "Fit", scenario: "Scenario", sets: sp.csr_array, terms: TermsOf) -> list[Case]:
+    """Gather the observations that are identical; a forecast has none."""
     situations = Situations(scenario, sets, keeps_rules(fit))
-    terms = terms or TermsByObservation(scenario.design).__getitem__
-    after = (
-        None if scenario.design_after_on is None else TermsByObservation(scenario.design_after_on)
-    )
     cases: dict[Hashable, Case] = {}
     for i in range(len(scenario.observations)):
-        own = terms(i)
-        key = i if after else (own.key(), situation_key(scenario, i, own.items))
+        own, after_on = terms(i)
+        key = i if after_on else (own.key(), situation_key(scenario, i, own.items))
         if key not in cases:
-            cases[key] = Case([], situations.of(i, own.items), own, after[i] if after else None)
+            cases[key] = Case([], situations.of(i, own.items), own, after_on)
         cases[key].observations.append(i)
     return list(cases.values())
 

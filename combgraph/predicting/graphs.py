@@ -13,7 +13,7 @@ from combgraph.errors import CombgraphError, first_few
 from combgraph.predicting.estimates import Estimate
 from combgraph.predicting.gathering import SET_COLUMNS
 from combgraph.predicting.tables import Tables
-from combgraph.predicting.units import beside
+from combgraph.predicting.units import beside, matching
 
 
 def position(data: pd.DataFrame, label: Hashable | None, columns: Mapping[str, Any]) -> int:
@@ -25,14 +25,14 @@ def position(data: pd.DataFrame, label: Hashable | None, columns: Mapping[str, A
     hits, wishes = np.ones(len(data), bool), []
     if label is not None:
         wishes.append(f"the label {label!r}")
-        hits &= _equal(pd.Series(data.index.to_flat_index()), label)
+        hits &= matching(pd.Series(data.index.to_flat_index()), label)
     for name, value in columns.items():
         if name not in table:
             raise CombgraphError(
                 f"the data has no column {name!r}; it has {first_few(table.columns, 10) or 'none'}."
             )
         wishes.append(f"{name}={value!r}")
-        hits &= _equal(table[name], value)
+        hits &= matching(table[name], value)
     if hits.sum() == 1:
         return int(hits.argmax())
     found = f"{hits.sum():,} observations have" if hits.any() else "no observation has"
@@ -41,12 +41,6 @@ def position(data: pd.DataFrame, label: Hashable | None, columns: Mapping[str, A
         f"{problem}. Name one by its label in the data's index ({first_few(data.index)}), or by "
         "values of the data's columns, as in to_graph(week=9)."
     )
-
-
-def _equal(column: pd.Series, value: Any) -> np.ndarray:
-    if pd.api.types.is_scalar(value) or isinstance(value, pd.Period):
-        return (column == value).fillna(False).to_numpy(bool)
-    return np.array([isinstance(entry, tuple) and entry == value for entry in column], bool)
 
 
 def _attributes(names: Iterable[str], values: Floats, observed: Floats) -> Iterator[dict[str, Any]]:

@@ -23,6 +23,13 @@ def column_of(values: Iterable[Any]) -> pd.Series:
     return pd.Series(np.fromiter(values, dtype=object)).infer_objects()
 
 
+def matching(column: pd.Series, value: Any) -> Bools:
+    """Where a column holds a value. A date may be given as text."""
+    if pd.api.types.is_scalar(value):
+        return (column == value).fillna(False).to_numpy(bool)
+    return np.array([type(entry) is type(value) and entry == value for entry in column], bool)
+
+
 def beside(own: Mapping[str, Any], theirs: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     """Our columns and then the user's, which get a prefix where a name is taken by ours."""
     joined = dict(own)

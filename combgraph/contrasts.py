@@ -1,0 +1,169 @@
+"""Differences in probability, which are easier to read than coefficients under competition."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from combgraph.arrays import Bools
+from combgraph.errors import CombgraphError, first_few
+from combgraph.predicting.engine import Options, Run, TermsOf, cases_of, choose_effort, terms_of
+from combgraph.predicting.estimates import Sampled
+from combgraph.predicting.means import Terms
+from combgraph.predicting.outcomes import Case
+from combgraph.predicting.units import Units, matching
+
+if TYPE_CHECKING:
+    from combgraph.design.scenario import Scenario
+    from combgraph.fit import Fit
+
+
+class _Selection(NamedTuple):
+    """The nodes or items, and the observations, that a side of a contrast averages over."""
+
+    observations: Bools
+    members: Bools
+    size: int  # of those that are present
+
+
+def contrast(
+    fit: "Fit",
+    change: Mapping[str, Any] | None = None,
+    *,
+    baseline: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | None = None,
+    versus: Mapping[str, Any] | None = None,
+    focal: bool = False,
+    of: str | None = None,
+    data: Any = None,
+    graph: Any = None,
+    level: float = 0.95,
+    draws: int | None = None,
+    noise: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+    **observations: Any,
+) -> pd.DataFrame:
+    """Two mean probabilities and their difference, each with its credible interval.
+
+    The first is the mean over `where`, with the variables in `change` replaced, each by a value
+    or by a function of its values. The second is the mean over `versus` (by default `where`), with
+    those in `baseline` replaced. With `focal`, only the items of what `where` selects are changed,
+    and their rivals stay as they are.
+
+    `where` and `versus` map a column of the data, or of what `Prediction.groups` groups `of`, to a
+    value, a list of values, or a function that returns a mask. The rest is as in `predict`. The
+    rows are first, second and difference; the columns mean, lower, upper and mc_error.
+    """
+    if not change and not baseline and versus is None:
+        raise CombgraphError(
+            'there is nothing to compare. Give change={"weight": lambda w: w + 1}, or two '
+            'selections, such as where={"sex": "F"}, versus={"sex": "M"}.'
+        )
+    options = Options(level, draws, noise, seed, workers, executor, progress)
+    plain = fit.model.scenario(data, graph, **observations)
+    units = Units(plain.constraints)
+    nodes = units.of_nodes(of)
+    wishes = where, where if versus is None else versus
+    selections = [_select(plain, units, nodes, wish) for wish in wishes]
+    sets = units.sets[: len(units.nodes) * nodes]
+
+    def side(replaced: Any, wanted: Bools) -> tuple["Scenario", list[Case]]:
+        scenario = plain
+        if replaced is not None:
+            scenario = fit.model.scenario(data, graph, change=replaced, **observations)
+        terms = terms_of(scenario)
+        if focal and replaced:
+            chosen = selections[0].members
+            terms = _only_for(sets.T @ chosen > 0 if nodes else chosen, terms, terms_of(plain))
+            scenario = plain if plain.design_after_on is not None else scenario
+        cases = cases_of(fit, scenario, sets, terms)
+        if scenario.design_after_on is not None:
+            return scenario, cases[: np.flatnonzero(wanted)[-1] + 1]
+        return scenario, [case for case in cases if wanted[case.observations].any()]
+
+    first, second = selections
+    if change or baseline:
+        sides = [side(change, first.observations), side(baseline, second.observations)]
+        shares = [[first], [second]]
+    else:
+        sides, shares = [side(None, first.observations | second.observations)], [selections]
+    effort = choose_effort(fit, [case for _, cases in sides for case in cases], options)
+    one, other = (
+        mean
+        for (scenario, cases), chosen in zip(sides, shares, strict=True)
+        for mean in _means(Run(fit, scenario, cases, effort, options), chosen, nodes)
+    )
+    estimates = [one.estimate(level, "ratio"), other.estimate(level, "ratio")]
+    estimates.append(one.plus(other, -1).estimate(level, "difference"))
+    return pd.DataFrame(
+        np.array(estimates)[..., 0].clip(-1, 1),
+        pd.Index(["first", "second", "difference"], name="quantity"),
+        ["mean", "lower", "upper", "mc_error"],
+    )
+
+
+def _only_for(items: Bools, changed: TermsOf, plain: TermsOf) -> TermsOf:
+    def terms(observation: int) -> tuple[Terms, Terms | None]:
+        (new, new_after), (old, old_after) = changed(observation), plain(observation)
+        taken = items[old.items]
+        return old.mixed(new, taken), old_after and old_after.mixed(new_after or new, taken)
+
+    return terms
+
+
+def _means(run: Run, selections: list[_Selection], nodes: bool) -> list[Sampled]:
+    nothing = Sampled(np.zeros(1), np.zeros(1), np.zeros((len(run.effort.counts()), 1)))
+    means = [nothing] * len(selections)
+    for case, outcome in run.outcomes(bands=False):
+        sampled, which = (
+            (outcome.busy, case.situation.sets) if nodes else (outcome.items, case.terms.items)
+        )
+        for k, (observations, members, size) in enumerate(selections):
+            total = sampled.combined(members[which][None].astype(float))
+            means[k] = means[k].plus(total, observations[case.observations].sum() / size)
+    return means
+
+
+def _select(scenario: "Scenario", units: Units, nodes: bool, wishes: Any) -> _Selection:
+    if not isinstance(wishes, Mapping | None):
+        raise CombgraphError('where and versus must be dicts by column, such as {"week": 6}.')
+    index = scenario.observations
+    data = {index.name or "observation": pd.Series(index.to_flat_index())} | dict(
+        scenario.data.items()
+    )
+    table = units.table(nodes)
+    observations, members = np.ones(len(index), bool), np.ones(len(table), bool)
+    for name, wish in (wishes or {}).items():
+        if name in data:
+            observations &= _matches(data[name], wish, name)
+        elif name in table:
+            members &= _matches(table[name], wish, name)
+        else:
+            raise CombgraphError(
+                f"cannot select by {name!r}. Choose from {first_few([*data, *table], 15)}"
+                + (", or pass of='items' for the variables of the items." if nodes else ".")
+            )
+    size = units.present(nodes, scenario.available, len(index))[np.ix_(observations, members)].sum()
+    if not size:
+        raise CombgraphError(f"nothing that is available matches all of {wishes}. Select more.")
+    return _Selection(observations, members, int(size))
+
+
+def _matches(column: pd.Series, wish: Any, name: str) -> Bools:
+    if callable(wish):
+        mask = np.asarray(wish(column.copy()))
+        if mask.shape != column.shape or mask.dtype != bool:
+            raise CombgraphError(f"the function for {name!r} must give True or False for each row.")
+        return mask
+    is_label = isinstance(wish, tuple) and matching(column, wish).any()
+    wanted = list(wish) if pd.api.types.is_list_like(wish) and not is_label else [wish]
+    hits = [matching(column, value) for value in wanted]
+    if absent := [repr(value) for value, hit in zip(wanted, hits, strict=True) if not hit.any()]:
+        raise CombgraphError(
+            f"no {name} is {first_few(absent)}. Its values are {first_few(column.unique(), 10)}."
+        )
+    return np.any([np.zeros(len(column), bool), *hits], axis=0)
