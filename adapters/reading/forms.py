@@ -166,6 +166,8 @@ def form_graph(fields: list[Field], table: Table, also: Collection[str]) -> nx.D
         except logic.Inexpressible as reason:
             left[name] = str(reason)
             continue
+        if not parents:
+            continue
         G.nodes[name]["needs"] = how
         G.add_edges_from((parent, name, {"on": "yes" if on else "no"}) for parent, on in parents)
         routes = [implied[parent] | {(parent, on)} for parent, on in parents]

@@ -1,5 +1,6 @@
 """A matrix of rules from a table, with or without names for its rows and columns."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from adapters.reading import values
 from adapters.reading.grids import Row
 from adapters.reading.tables import Reader, Source, Table, key
 from adapters.reading.wording import rows_named, some
+
+_COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?])")  # but not #DIV/0! and its like
 
 
 class Matrix(NamedTuple):
@@ -35,7 +38,7 @@ def _grid(source: Source, reader: Reader) -> tuple[str, list[Row], list[str], st
             if filled
             else f"{name} is empty. It needs a row of numbers for each rule."
         )
-    rows = [row for row in filled.popitem()[1] if any(row[1]) and not row[1][0].startswith("#")]
+    rows = [row for row in filled.popitem()[1] if any(row[1]) and not _COMMENT.match(row[1][0])]
     if all(len(cells) == 1 for _, cells in rows):
         rows = [(number, cells[0].split()) for number, cells in rows]
         body = [str(len(rows) - 1), str(len(rows[-1][1]))] if rows else None
@@ -45,22 +48,37 @@ def _grid(source: Source, reader: Reader) -> tuple[str, list[Row], list[str], st
     return name, rows, notes, separator
 
 
+def _pandas_header(rows: list[Row]) -> bool:
+    """Whether the first row is a blank corner and the column numbers, above numbered rows."""
+    corner, *titles = rows[0][1]
+    counted = [[str(k + first) for k in range(len(titles))] for first in (0, 1)]
+    return not corner and titles in counted and len({row[0] for _, row in rows}) == len(rows)
+
+
 def read_matrix(source: Source, reader: Reader) -> Matrix:
-    """Read numbers in rows. A header names the items, and a last column ``b`` is the right side."""
+    """Read numbers in rows. A header names the items, and a column ``b`` or ``rhs`` is the right side."""
     name, rows, notes, separator = _grid(source, reader)
     numeric = [
         k
         for k, (_, cells) in enumerate(rows)
-        if 2 * sum(map(_is_number, cells)) >= sum(map(bool, cells))
+        if 2 * sum(map(_is_number, cells)) >= sum(map(bool, cells)) > 0
     ]
     if not numeric:
         raise cg.CombgraphError(f"{name} has no row of numbers. Give one for each rule.")
     top, body = rows[: numeric[0]], rows[numeric[0] :]
-    cells = pd.DataFrame([row for _, row in body], [number for number, _ in body], dtype=object)
+    widths = [len(row) for _, row in body]
+    widest = max(widths)
+    padded = [row + [""] * (widest - len(row)) for _, row in body]
+    cells = pd.DataFrame(padded, [number for number, _ in body], dtype=object)
     header = None
-    if top and 2 * sum(map(bool, top[-1][1])) >= cells.notna().sum(axis=1).min():
+    if top and 2 * sum(map(bool, top[-1][1])) >= min(widths):
         header = top.pop()[1]
-    elif len(body) > 2 and body[0][1][0] == "" and all(row[0] for _, row in body[1:]):
+        if any(map(_is_number, header)):
+            raise cg.CombgraphError(
+                f"the first row of {name} mixes numbers and text ({some(header)}). "
+                "Make it a header of names, or a rule."
+            )
+    elif len(body) > 2 and _pandas_header(body):
         header, cells = body[0][1], cells.iloc[1:]  # as pandas numbers its rows and columns
     elif cells.shape[1] > 2 and body[0][1] == [str(k) for k in range(cells.shape[1])]:
         raise cg.CombgraphError(
@@ -71,7 +89,6 @@ def read_matrix(source: Source, reader: Reader) -> Matrix:
         notes.append(
             f"Skipped {rows_named(number for number, _ in top)} above the matrix in {name}."
         )
-    cells = cells.fillna("")
     titles = dict(enumerate(header or ()))
     cells = cells.loc[:, [bool(titles.get(k)) or (cells[k] != "").any() for k in cells]]
     first = cells.columns[0]
@@ -86,13 +103,13 @@ def read_matrix(source: Source, reader: Reader) -> Matrix:
     table = Table(name, cells.set_axis(names, axis=1), notes, reader.decimal, separator == ";")
     A = np.column_stack([_numbers(table, column) for column in names])
     b = None
-    if header and len(names) > 1 and key(names[-1]) in ("b", "rhs"):
-        if [key(item) for item in names] == ["a", "b"]:
-            raise cg.CombgraphError(
-                f"b in {name} may be an item or the right side (rhs). Rename it."
-            )
-        notes.append(f"Read the column {names.pop()} as the right side.")
-        A, b = A[:, :-1], A[:, -1]
+    keys = [key(item) for item in names]
+    # Among items named a, b, c, the right side has to be called rhs.
+    side = "rhs" if "rhs" in keys or "a" in keys else "b"
+    if side in keys and len(keys) > 1:
+        at = keys.index(side)
+        notes.append(f"Read the column {names.pop(at)} as the right side.")
+        A, b = np.delete(A, at, axis=1), A[:, at]
     return Matrix(A, b, names if header else None, rules, tuple(notes))
 
 

@@ -1,7 +1,7 @@
 """Read a survey's answers together with its rules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import networkx as nx
@@ -90,6 +90,8 @@ def read_survey(
     if len(set(columns.values())) < len(columns):
         twice = [q for q, column in columns.items() if [*columns.values()].count(column) > 1]
         raise cg.CombgraphError(f"the rules spell one question as {some(twice)}. Spell it one way.")
+    own = table.column(id, "id") if id else table.find("id", "record_id")
+    table = _without_nobody(table, own, list(columns.values()))
     if table.cells.empty:
         raise cg.CombgraphError(f"{table.name} has no answers. It needs a row for each respondent.")
 
@@ -108,9 +110,9 @@ def read_survey(
     given = coded.to_numpy()
     responses = np.where(given >= 0, given, np.where(closed, 0, np.nan))
 
-    data, faults = _respondents(table, columns, id, covariates, reader)
+    data, faults = _respondents(table, columns, own, covariates, reader)
     notes = [
-        f"Read {count(len(data), 'respondent')} from {table.name}, and kept them all, with "
+        f"Read {count(len(data), 'respondent')} from {table.name}, with "
         f"{count(len(G), 'question')} and {count(G.size(), 'rule')} of "
         f"{'a partial order' if order else 'skip logic'}.",
         *_tally(given, closed, table.cells.index),
@@ -119,6 +121,17 @@ def read_survey(
         *(f"A column cannot be used as it is: {fault}" for fault in faults.values()),
     ]
     return SurveyRecords(constraints, responses, tuple(notes), data, _faults=faults)
+
+
+def _without_nobody(table: Table, id: str | None, questions: list[str]) -> Table:
+    """A row with neither an id nor an answer, such as a row of units, is no respondent."""
+    if id is None or table.cells.empty:
+        return table
+    nobody = table.cells[[id, *questions]].map(values.is_blank).all(axis=1)
+    if nobody.any():
+        where = rows_named(nobody.index[nobody])
+        table.notes.append(f"Set aside {where} of {table.name}, with no {id} and no answers.")
+    return replace(table, cells=table.cells[~nobody])
 
 
 def _tally(given: np.ndarray, closed: np.ndarray, rows: pd.Index) -> list[str]:
@@ -149,10 +162,13 @@ def _tally(given: np.ndarray, closed: np.ndarray, rows: pd.Index) -> list[str]:
 
 
 def _respondents(
-    table: Table, columns: dict[str, str], id: str | None, covariates: Source | None, reader: Reader
+    table: Table,
+    columns: dict[str, str],
+    own: str | None,
+    covariates: Source | None,
+    reader: Reader,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The covariates, indexed by id or else by row number, and the columns that have a fault."""
-    own = table.column(id, "id") if id else table.find("id", "record_id")
     data, faults = table.variables([*columns.values(), own])
     data = data.rename_axis("row")
     if own is None:

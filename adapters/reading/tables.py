@@ -243,7 +243,7 @@ def _under_header(
 ) -> pd.DataFrame:
     """The records below the header. Whatever else the file holds is noted."""
     empty = [number for number, cells in rows if not any(cells)]
-    rows = [row for row in rows if any(row[1])]
+    rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("```")] or rows
     top = [cells for _, cells in rows[:_HEADER_DEPTH]]
     filled = [sum(map(bool, cells)) for cells in top]
     usual = float(np.median(filled[len(filled) // 2 :]))

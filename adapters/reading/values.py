@@ -74,11 +74,15 @@ def code(text: str) -> str:
 
 
 def one_spelling(texts: list[str]) -> dict[str, str]:
-    """Map each category that differs from a commoner one only in letter case to that one."""
+    """Map each category that differs from a commoner one only in case or a full stop to it."""
     commonest: dict[str, str] = {}
     for text, _ in Counter(texts).most_common():
-        commonest.setdefault(text.casefold(), text)
+        commonest.setdefault(text.casefold().rstrip("."), text)
     # AA, Aa and aa are genotypes, not slips of the finger.
     if all(re.fullmatch(r"((\w)/?\2)+", folded) for folded in commonest):
         return {}
-    return {text: usual for text in set(texts) if (usual := commonest[text.casefold()]) != text}
+    return {
+        text: usual
+        for text in set(texts)
+        if (usual := commonest[text.casefold().rstrip(".")]) != text
+    }

@@ -1,0 +1,132 @@
+"""Whatever a file holds, a reader ends in a result or in our own error."""
+
+import os
+import random
+
+import pytest
+
+import adapters
+import combgraph as cg
+from adapters.reading import logic
+from adapters.reading.matrices import read_matrix
+from adapters.reading.tables import Reader
+from tests.sheets import ANSWERS, INDIVIDUALS, PAIRS, RULES, table, write
+
+ROUNDS = int(os.environ.get("COMBGRAPH_FUZZ_ROUNDS", 40))
+PIECES = [
+    *',;\t"\n\r #=.-/()[]0129',
+    *("", "NA", "?", "1e999", "1,5", "9" * 30, "2021-02-30", "03/04/05", "2021-W60", "é", "٣", "²"),
+    *("\0", "\ufeff", "male", "id", "time", "sex", "seen", "single", "F1", "007", "M", "yes", "no"),
+    *("drinks", "binge", "any", "${a}", "[a]", "'1'", " and ", " or ", "not", "end group", "b"),
+]
+DATED = (
+    PAIRS.replace("\n1,", "\n2021-04-03,")
+    .replace("\n2,", "\n4 May 21,")
+    .replace("\n3,", "\n2022-6-1,")
+)
+BY_PERIOD = "id,sex,time,seen,species,weight\n" + "".join(
+    f"{bird},{sex},{time},{'yn'[time % 2]},Teal,{time + len(bird)}\n"
+    for time in (1, 2, 3)
+    for bird, sex in table(INDIVIDUALS)[["id", "sex"]].to_numpy()
+)
+WITH_TRAITS = "time,male,female,site,male_w\n1,A,x,n,1\n1,B,y,n,2\n2,A,y,s,3\n2,B,x,s,2\n"
+FORM = "type,name,relevant\nselect_one yn,a,\nbegin group,g,${a}='yes'\nselect_one yn,b,\nend group,,\n"
+REDCAP = (
+    "field_name,field_type,branching_logic\na,yesno,\nb,yesno,[a]='1'\nc,yesno,[a]=0 or [b]=1\n"
+)
+
+
+def pairs(*files, **options):
+    records = adapters.read_pairs(*files, repeats="all", **options)
+    # What the reader lets through must keep its own rules.
+    assert records.constraints.is_feasible(
+        records.responses, b=records.b, available=records.available
+    ).all()
+    assert (records.rows.outcome != "").all()
+    return records.model()
+
+
+CASES = {
+    "pairs": (PAIRS, lambda file: pairs(file, table(INDIVIDUALS))),
+    "pairs alone": (WITH_TRAITS, lambda file: pairs(file, within="site")),
+    "dates": (DATED, lambda file: pairs(file, bin="month")),
+    "individuals": (INDIVIDUALS, lambda file: pairs(table(PAIRS), file, within="species")),
+    "presence": (BY_PERIOD, lambda file: pairs(table(PAIRS + "2,1E5,\n"), file)),
+    "covariates": ("time,rain\n1,2\n2,3\n3,4\n", lambda file: pairs(table(PAIRS), covariates=file)),
+    "answers": (ANSWERS, lambda file: adapters.read_survey(file, table(RULES)).model()),
+    "joined": (
+        "id,town\nr1,a\nr2,b\n",
+        lambda file: adapters.read_survey(table(ANSWERS), table(RULES), covariates=file),
+    ),
+    "rules": (RULES, lambda file: adapters.read_survey(table(ANSWERS), file)),
+    "xlsform": (FORM, adapters.read_rules),
+    "redcap": (REDCAP, adapters.read_rules),
+    "matrix": ("x,y,b\n1,1,1\n0,-1,2\n", lambda file: read_matrix(file, Reader())),
+}
+
+
+def damaged(text, rng):
+    rows = [line.split(",") for line in text.splitlines()]
+    for _ in range(rng.randint(1, 3)):
+        row = rng.choice(rows)
+        at, move = rng.randrange(len(row)), rng.random()
+        if move < 0.5:
+            row[at] = rng.choice(PIECES) + rng.choice(["", "", row[at]])
+        elif move < 0.7:
+            row[at] = rng.choice(rng.choice(rows))
+        elif move < 0.8:
+            rows.insert(rng.randrange(len(rows) + 1), list(row))
+        elif move < 0.9:
+            piece = rng.choice(PIECES)
+            for other in rows[1:]:
+                other[at % len(other)] = piece
+        else:
+            rows = rows[: rng.randint(1, len(rows))]
+    raw = "\n".join(map(",".join, rows)).encode(
+        rng.choice(["utf-8"] * 8 + ["utf-16", "cp1252"]), "replace"
+    )
+    return raw[: rng.randrange(len(raw) + 1)] if rng.random() < 0.1 else raw
+
+
+@pytest.mark.filterwarnings("ignore::combgraph.CombgraphWarning")
+@pytest.mark.parametrize("case", CASES)
+def test_damaged_files(tmp_path, case):
+    text, read = CASES[case]
+    read(write(tmp_path, "file.csv", text))
+    rng, refused = random.Random(case), 0
+    for _ in range(ROUNDS):
+        raw = damaged(text, rng)
+        try:
+            read(write(tmp_path, "file.csv", raw))
+        except cg.CombgraphError:
+            refused += 1
+        except Exception as error:
+            error.add_note(repr(raw))
+            raise
+    assert 0 < refused < ROUNDS
+
+
+def test_damaged_workbooks(tmp_path):
+    path, rng = tmp_path / "book.xlsx", random.Random(0)
+    table(PAIRS).to_excel(path, index=False)
+    whole, refused = path.read_bytes(), 0
+    for _ in range(30):
+        raw = bytearray(whole)
+        raw[rng.randrange(len(raw))] ^= 0xFF
+        try:
+            assert adapters.read_table(write(tmp_path, "b.xlsx", bytes(raw))).shape == (5, 3)
+        except cg.CombgraphError:
+            refused += 1
+    assert refused
+
+
+def test_random_conditions():
+    rng, parsed = random.Random(0), 0
+    words = [*PIECES, *["${a}='yes'", "[b]<>1", " and ", " or ", "(", ")", "selected("] * 20]
+    for _ in range(5000):
+        try:
+            text = "".join(rng.choices(words, k=rng.randint(1, 6)))
+            parsed += bool(logic.parse(text, lambda name, code, equal: (name, equal)))
+        except logic.Inexpressible:
+            continue
+    assert parsed > 100
