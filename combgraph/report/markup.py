@@ -1,0 +1,76 @@
+"""Pieces of HTML. Every argument that is text is escaped here, and nowhere else."""
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+
+def text(words: object) -> str:
+    """Text that stays text."""
+    return escape(str(words))
+
+
+def paragraph(words: str, kind: str = "") -> str:
+    """A paragraph of a CSS class."""
+    return f'<p class="{kind}">{text(words)}</p>'
+
+
+def bullets(sentences: Iterable[str]) -> str:
+    """A list."""
+    return "<ul>" + "".join(f"<li>{text(sentence)}</li>" for sentence in sentences) + "</ul>"
+
+
+def marked(remarks: Iterable[tuple[bool, str]]) -> str:
+    """A list of (sound, sentence), each marked in words as well as in colour."""
+    marks = {
+        True: '<span class="mark">Good</span>',
+        False: '<span class="mark doubtful">Caution</span>',
+    }
+    lines = (f"<li>{marks[sound]} <span>{text(words)}</span></li>" for sound, words in remarks)
+    return f"<ul>{''.join(lines)}</ul>"
+
+
+def table(frame: pd.DataFrame) -> str:
+    """A table without its index."""
+
+    def line(tag: str, cells: Iterable[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{text(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line("td", row) for row in frame.itertuples(index=False))
+    return f'<div class="scrolls"><table>{line("th", frame.columns)}{body}</table></div>'
+
+
+def folded(title: str, html: str) -> str:
+    """HTML that opens on a click."""
+    return f"<details><summary>{text(title)}</summary>{html}</details>"
+
+
+def picture(plot: Callable[..., object], caption: str) -> str:
+    """A figure, drawn by ``plot(ax=figure)`` and embedded as an image."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    figure, file = Figure(), io.BytesIO()
+    # The browser sets the text, in a font that has the letters of any name. The salt and the
+    # missing date make one fit always give the same file.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "combgraph", "text.usetex": False}
+    with rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        plot(ax=figure)
+        figure.savefig(file, format="svg", dpi=150, metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+    return (
+        f'<figure><img alt="{text(caption)}" src="{source}">'
+        f"<figcaption>{text(caption)}</figcaption></figure>"
+    )
+
+
+def script_data(contents: Any) -> str:
+    """JSON that cannot end the script element around it."""
+    return json.dumps(contents, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")

@@ -1,0 +1,136 @@
+"""Whether a fit can be trusted, and a paragraph on how it was made."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from combgraph.display import counted
+from combgraph.errors import first_few
+from combgraph.plots import reading
+from combgraph.plots.coefficients import undetermined
+from combgraph.summary import convergence_problem
+
+if TYPE_CHECKING:
+    from combgraph.checks import Check
+    from combgraph.fit import Fit
+
+_SAMPLERS = {
+    "exact": "a Gibbs sampler that draws each utility from its exact conditional distribution",
+    "hit_and_run": "the hit-and-run sampler of the same authors",
+    "nuts": "the No-U-Turn sampler",
+    "pseudo_marginal": "pseudo-marginal Metropolis-Hastings",
+    "unconstrained": "a probit Gibbs sampler that ignores the rules",
+}
+
+
+class Remark(NamedTuple):
+    """One reason for trust or for care. `brief` names a cause for care in a few words."""
+
+    sentence: str
+    brief: str = ""
+
+
+def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
+    """What convergence, identification and the predictive checks say, cautions first."""
+    summary, settings = fit.summary(), fit.settings
+    found = []
+    if problem := convergence_problem(summary):
+        found.append(Remark(problem, "the chains have not converged"))
+    else:
+        found.append(Remark(f"The chains have converged: {_diagnostics(fit)}."))
+    if settings["approximate"]:
+        reason = settings["approximate"].rstrip(".")
+        found.append(Remark(f"The method is approximate: {reason}.", "the method is approximate"))
+    if settings["interrupted"]:
+        found.append(Remark("The run was stopped before its end.", "the run was interrupted"))
+    if diverged := int(
+        fit.sample_stats["diverging"].sum() if "diverging" in fit.sample_stats else 0
+    ):
+        found.append(Remark(f"{counted(diverged, 'draw')} diverged.", "some draws diverged"))
+
+    doubtful = summary.index[undetermined(summary)]
+    if len(doubtful):
+        sentence = (
+            f"The data cannot determine {first_few(doubtful, 8)}. What the table gives for these "
+            "reflects the prior, and is not a finding."
+        )
+        found.append(Remark(sentence, "the data cannot determine some terms"))
+    else:
+        found.append(Remark("No term is cancelled by the rules, or collinear with others."))
+    # The model's last note is on identification, which has just been said.
+    own = fit.model.notes[: -1 if len(doubtful) else None]
+    found += [Remark(note, "some terms need care in reading") for note in own]
+
+    for check in checks:
+        result = f"{check.name} (p = {check.p_value:.2g})"
+        if check.flagged:
+            sentence = (
+                f"Data simulated from the fit differ from the records in {result}. The model "
+                "misses something here, so its intervals may be too narrow."
+            )
+            found.append(Remark(sentence, "the model fails a predictive check"))
+        elif not math.isnan(check.p_value):
+            found.append(Remark(f"Data simulated from the fit match the records in {result}."))
+    if not checks:
+        found.append(Remark("No predictive check was run.", "no predictive check was run"))
+    return sorted(found, key=lambda remark: not remark.brief)
+
+
+def _diagnostics(fit: "Fit") -> str:
+    summary = fit.summary()
+    ess = summary[["ess_bulk", "ess_tail"]].min(axis=None)
+    if math.isnan(ess) or summary["r_hat"].isna().any():
+        return "R-hat and the effective sample size could not be computed for every term"
+    return (
+        f"the largest R-hat was {summary['r_hat'].max():.3f}, and the smallest effective sample "
+        f"size {ess:,.0f}"
+    )
+
+
+def methods(fit: "Fit") -> str:
+    """A paragraph for the methods section of a paper."""
+    model, settings, sizes = fit.model, fit.settings, fit.posterior.sizes
+    problem = model.problem
+    n, d = problem.records.shape
+    thing = "possible pair" if reading.is_pairing(model.constraints) else "item"
+    shared = model.formula or first_few(problem.design.terms, 10)
+    own = model.per_item or first_few(problem.design.covariates, 10)
+    means = [f'the terms "{shared}", with coefficients shared by all {thing}s'] * bool(shared)
+    means += [f'the terms "{own}", with coefficients for each {thing}'] * bool(own)
+    sentences = [
+        f"We analysed {counted(n, 'observation')} of {counted(d, thing)} with the regression model "
+        "for combinatorial responses of Zheng, Ghosh and Duan (2025), using combgraph "
+        f"{settings['versions']['combgraph']}.",
+        f"Each {thing} has a latent, normally distributed utility with unit variance, and "
+        + (
+            "is on where that is positive."
+            if settings["method"] == "unconstrained"
+            else "each response is the feasible combination with the greatest total utility."
+        ),
+        f"Mean utilities were linear in {', and '.join(means)}.",
+        "Coefficients had normal priors"
+        + (
+            ", and the spreads of random effects half-normal ones."
+            if problem.design.groups
+            else "."
+        ),
+    ]
+    if unknown := int(np.isnan(problem.records).sum()):
+        sentences.append(f"Unknown entries ({unknown:,}) were treated as missing at random.")
+    if problem.misreport == "estimate":
+        sentences.append("The rates of false yes and false no records were estimated.")
+    elif isinstance(problem.misreport, tuple):
+        rates = "{:g} and {:g}".format(*problem.misreport)
+        sentences.append(f"The rates of false yes and false no records were fixed at {rates}.")
+    thinned = f", thinned by {settings['thin']}" * (settings["thin"] > 1)
+    sampler = _SAMPLERS.get(settings["method"], settings["method"])
+    sentences += [
+        f"The posterior was sampled by {sampler}, with {counted(sizes['chain'], 'chain')} of "
+        f"{counted(sizes['draw'], 'draw')} after {settings['warmup']:,} of warm-up{thinned} (seed "
+        f"{settings['seed']}); {_diagnostics(fit)}.",
+        *(["That posterior is approximate."] if settings["approximate"] else []),
+        "We report posterior means and equal-tailed 95% credible intervals.",
+    ]
+    return " ".join(sentences)
