@@ -32,7 +32,7 @@ def duck_model(folder: Path | str | None = None, *, curves: str = "species") -> 
     possible = males.merge(females, on=["species", "group"], suffixes=("_male", "_female"))
     G.add_edges_from(zip(possible["id_male"], possible["id_female"], strict=True))
 
-    weeks = pd.DataFrame({"week": range(1, WEEKS + 1)}, index=range(1, WEEKS + 1))
+    weeks = pd.DataFrame({"week": range(1, WEEKS + 1)}).set_index("week", drop=False)
     weekly = [pairs.loc[pairs["time"] == week, ["male", "female"]] for week in weeks["week"]]
     spline = f"{curves}:bs(week, df=5, include_intercept=True)"
     # A curve's prior precision grows with its number of possible pairs, as in section S2.

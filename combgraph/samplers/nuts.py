@@ -6,6 +6,7 @@ mass of each observation's dual polyhedron.
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 
 from combgraph.arrays import Floats, Ints
 from combgraph.compiling import kernel
-from combgraph.errors import CombgraphError
+from combgraph.errors import CombgraphError, ConvergenceWarning
 from combgraph.kernels.normal import log_cdf_and_slope
 from combgraph.limits import require_memory
 from combgraph.problem import Problem
@@ -123,7 +124,16 @@ def run(
         progress_bar=progress,
         target_accept=target_accept,
     )
-    return _collect(trace, density)
+    kept = _collect(trace, density)
+    if divergences := int(kept["stat:diverging"].sum()):
+        warnings.warn(
+            f"{divergences:,} of {kept['stat:diverging'].size:,} NUTS transitions diverged, so the "
+            f"draws may miss part of the target. Raise target_accept= above {target_accept:g}, or "
+            'use method="exact".',
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return kept
 
 
 def _nutpie() -> Any:

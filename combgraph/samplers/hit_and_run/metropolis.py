@@ -65,7 +65,7 @@ def lay_out(duals: Duals, cells: Cells) -> Layout:
 def new_state(layout: Layout, stream: Stream, u: Floats) -> State:
     """A state with these duals, whose utilities are for `draw_given_duals` to fill."""
     items, duals = layout.row_of.shape[1], np.diff(layout.dual_start).max(initial=0)
-    scratch = Scratch(*np.zeros((3, items)), *np.zeros((3, duals)))
+    scratch = Scratch(np.zeros(items), *np.zeros((2, 2 * duals + items)), *np.zeros((3, duals)))
     zeta = np.zeros(len(layout.cell))
     return State(stream, zeta, u, np.arange(items), np.zeros(items), np.zeros(duals), scratch)
 

@@ -9,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph.arrays import Floats, Ints, Stream
-from combgraph.compiling import inlined, kernel
-from combgraph.kernels.random import exponential, normal, normal_above, uniform
+from combgraph.compiling import inlined, kernel, vectorised
+from combgraph.kernels.random import exponential, fill_normal, normal_above, uniform
 
 _ONE = np.uint64(1)  # Unsigned indices spare numba its test for a negative one.
+_MINUS_ZERO = np.uint64(1 << 63)
+_LEAST_SLACK = 1e-300  # Rounding must not put a point on or beyond a wall.
+_Ends = tuple[float, float]
 
 
 class Prices(NamedTuple):
@@ -44,11 +47,11 @@ class Scratch(NamedTuple):
     """Room for the largest observation."""
 
     ceiling: Floats  # by row, from `Rows.first`
-    slack: Floats  # by link
-    rate: Floats  # by link
+    slack: Floats  # by wall
+    rate: Floats  # by wall
     low: Floats  # by dual
     high: Floats  # by dual
-    direction: Floats  # by dual
+    trial: Floats  # by dual
 
 
 @inlined
@@ -107,7 +110,7 @@ def _by_rejection(
     stream: Stream, prices: Prices, rows: Rows, settings: Settings, scratch: Scratch, u: Floats
 ) -> bool:
     """Propose from the kernel on the box; `u` is left alone if every try breaks a link."""
-    trial = scratch.direction
+    trial = scratch.trial
     for _ in range(settings.steps):
         for k in range(len(u)):
             if settings.half_gaussian:
@@ -125,54 +128,70 @@ def _by_rejection(
 
 
 @inlined
-def _larger(a: float, b: float) -> float:
-    """Unlike `max`, this compiles to one instruction."""
-    return a if a > b else b
+def _chord(rate: Floats, slack: Floats) -> tuple[float, float]:
+    """The interval about 0 of the t that have ``rate * t <= slack``.
+
+    It ends at the largest positive and negative ``rate / slack``. Their bits are the largest signed
+    and unsigned integers, and unlike a maximum of floats, a maximum of integers is vectorised.
+    """
+    positive, negative = np.int64(0), _MINUS_ZERO
+    for wall in range(len(rate)):
+        nearness = np.float64(rate[wall] / slack[wall])
+        positive = max(positive, nearness.view(np.int64))
+        negative = max(negative, nearness.view(np.uint64))
+    return 1.0 / np.uint64(negative).view(np.float64), 1.0 / np.int64(positive).view(np.float64)
+
+
+@vectorised
+def _length(stream: Stream, half_gaussian: bool, u: Floats, v: Floats, ends: _Ends) -> float:
+    """A draw of t from the kernel at ``u + t * v``."""
+    total, square, overlap = 0.0, 0.0, 0.0
+    if not half_gaussian:
+        for k in range(len(u)):
+            total += v[k]
+        return exponential_between(stream, total, ends[0], ends[1])
+    for k in range(len(u)):
+        square, overlap = square + v[k] * v[k], overlap + v[k] * u[k]
+    centre, norm = -overlap / square, math.sqrt(square)
+    low, high = (ends[0] - centre) * norm, (ends[1] - centre) * norm
+    return centre + normal_between(stream, low, high) / norm
 
 
 @kernel
 def _by_walking(
     stream: Stream, prices: Prices, rows: Rows, settings: Settings, scratch: Scratch, u: Floats
 ) -> None:
-    """Hit-and-run from `u`. A direction's length cancels, so it is not normalised."""
-    v, slack, rate = scratch.direction, scratch.slack, scratch.rate
+    """Hit-and-run from `u`. A direction's length cancels, so it is not normalised.
+
+    The walls are the top of the box, its bottom, and then the links.
+    """
+    size, links = len(u), rows.end - rows.links
+    slack, rate = scratch.slack[: 2 * size + links], scratch.rate[: 2 * size + links]
+    v, minus_v, link_rate = rate[:size], rate[size:], rate[2 * size :]
     start, dual, weight = prices.start[rows.links :], prices.dual, prices.weight
-    links = rows.end - rows.links
-    for link in range(links):
-        row = rows.links + link
-        slack[link] = scratch.ceiling[row - rows.first] - price(prices, row, u)
-        rate[link] = 0.0
-    length = 0.0
+    for k in range(size):
+        slack[k] = max(scratch.high[k] - u[k], _LEAST_SLACK)
+        slack[size + k] = max(u[k] - scratch.low[k], _LEAST_SLACK)
+    for row in range(rows.links, rows.end):
+        room = scratch.ceiling[row - rows.first] - price(prices, row, u)
+        slack[2 * size + row - rows.links] = max(room, _LEAST_SLACK)
     for _ in range(settings.steps):
-        # The reciprocals of the distances to the nearest wall in each direction.
-        behind, before = 0.0, 0.0
-        total, square, overlap = 0.0, 0.0, 0.0
-        for k in range(len(u)):
-            v[k] = x = normal(stream)
-            total, square, overlap = total + x, square + x * x, overlap + x * u[k]
-            up = x / _larger(scratch.high[k] - u[k], 0.0)
-            down = x / _larger(u[k] - scratch.low[k], 0.0)
-            behind = _larger(_larger(down, -up), behind)
-            before = _larger(_larger(up, -down), before)
+        fill_normal(stream, v)
         for link in range(links):
-            # A link's slack is brought up to date here, a step late, to save a pass.
-            slack[link] = room = _larger(slack[link] - length * rate[link], 0.0)
             first = start[link]
             second = first + _ONE
             x = weight[first] * v[dual[first]] + weight[second] * v[dual[second]]
             for entry in range(second + _ONE, start[link + 1]):
                 x += weight[entry] * v[dual[entry]]
-            rate[link] = x
-            behind, before = _larger(-x / room, behind), _larger(x / room, before)
-        back, ahead = -1.0 / behind, 1.0 / before
-        if settings.half_gaussian:
-            centre, norm = -overlap / square, math.sqrt(square)
-            standard = normal_between(stream, (back - centre) * norm, (ahead - centre) * norm)
-            length = centre + standard / norm
-        else:
-            length = exponential_between(stream, total, back, ahead)
-        for k in range(len(u)):
+            link_rate[link] = x
+        for k in range(size):
+            minus_v[k] = -v[k]
+        length = _length(stream, settings.half_gaussian, u, v, _chord(rate, slack))
+        for k in range(size):
             u[k] += length * v[k]
+        for wall in range(len(slack)):
+            room = slack[wall] - length * rate[wall]
+            slack[wall] = room if room > _LEAST_SLACK else _LEAST_SLACK
 
 
 @kernel
