@@ -27,7 +27,9 @@ def distinct_rows(A: sp.csr_array) -> DistinctRows:
     sizes = np.abs(unit.data)
     one_size = np.minimum.reduceat(sizes, starts) == np.maximum.reduceat(sizes, starts)
     scale = np.ones(len(lengths))
-    scale[filled] = np.where(one_size, unit.data[starts], np.sign(unit.data[starts]))
+    # A row of tiny entries grows by a power of two, which is exact, so that tolerances suit it.
+    size = np.minimum(np.ldexp(0.5, np.frexp(np.maximum.reduceat(sizes, starts))[1]), 1)
+    scale[filled] = np.where(one_size, unit.data[starts], np.sign(unit.data[starts]) * size)
     unit.data /= np.repeat(scale, lengths)
 
     digest = np.zeros(len(lengths), np.uint64)
