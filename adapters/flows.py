@@ -126,11 +126,14 @@ class Flow(cg.Constraints):
             least[self._place[node]] = whole_number(value, f"the demand of {node}", signed=True)
         most = least.copy()
         if self._source is not None and self._source not in demands:
-            least[self._place[self._source]] = -self._room[[self._place[self._source]]].sum()
+            least[self._place[self._source]] = -np.inf
         if self._sink is not None and self._sink not in demands:
-            most[self._place[self._sink]] = self._room[:, [self._place[self._sink]]].sum()
+            most[self._place[self._sink]] = np.inf
         self._require_room(self._room, least, "need", "into")
         self._require_room(self._room.T, -most, "supply", "out of")
+        # "Any amount" is written as all that the node's arcs can carry.
+        most = np.where(np.isinf(most), self._room.sum(axis=0), most)
+        least = np.where(np.isinf(least), -self._room.sum(axis=1), least)
         return np.concatenate([most, 0 - least])
 
     def _require_room(self, room: sp.sparray, least: np.ndarray, verb: str, way: str) -> None:
@@ -190,10 +193,11 @@ class Flow(cg.Constraints):
         if isinstance(response, nx.Graph):
             if not response.is_directed():
                 raise cg.CombgraphError("the response is an undirected graph; use a DiGraph.")
-            keys = {"keys": True} if response.is_multigraph() and self.graph.is_multigraph() else {}
+            keys = {"keys": True} if response.is_multigraph() else {}
             units: dict[Any, Any] = Counter()
-            for *arc, data in response.edges(data=True, **keys):
-                units[tuple(arc)] += data.get("flow", data.get("units", 1))
+            for u, v, *key, data in response.edges(data=True, **keys):
+                arc = (u, v, *key) if self.graph.number_of_edges(u, v) > 1 else (u, v)
+                units[arc] += data.get("flow", data.get("units", 1))
             return units
         if isinstance(response, Mapping):
             nested = all(isinstance(value, Mapping) for value in response.values())

@@ -64,11 +64,7 @@ class Encoder:
         if isinstance(responses, nx.Graph | set | frozenset):
             return [responses], None
         if isinstance(responses, Mapping):
-            if (
-                responses
-                and self._reads(responses)
-                and not all(map(self._reads, responses.values()))
-            ):
+            if self._is_one_dict(responses):
                 return [responses], None
             return list(responses.values()), as_index(responses)
         if sp.issparse(responses):
@@ -84,37 +80,44 @@ class Encoder:
                 f"the responses are {responses!r}; give an array, a table, or a list with one "
                 "response for each observation."
             )
-        array = self._as_array(responses)
+        array = self._as_array(responses, several=wanted is not None and len(wanted) > 1)
         if array is not None:
             return array, None
         rows = responses.tolist() if isinstance(responses, np.ndarray) else responses
         return ([rows] if self._is_one_response(rows) else rows), None
 
-    def _as_array(self, responses: Any) -> Floats | None:
+    def _as_array(self, responses: Any, several: bool) -> Floats | None:
         """The responses as numbers, unless they are better read as labels."""
         array, d = _numbers(responses), len(self.items)
         if array is None or array.ndim > 2 or (not array.size and array.shape != (0, d)):
             return None
+        if isinstance(responses, list) and all(map(self._is_tuple_label, responses)):
+            return None
         table = np.atleast_2d(array)
         binary = not _not_binary(table).any()
-        if table.shape[1] == d and (
-            binary or (isinstance(responses, np.ndarray) and array.ndim == 2)
-        ):
-            return table
-        if array.ndim == 1 and (np.isnan(array).all() or self._reads_bare(self.items.labels[0])):
+        wide = table.shape[1] == d
+        bare = array.ndim == 1 and (several or not (wide and binary))
+        if bare and (np.isnan(array).all() or self._takes_labels()):
             return None
+        matrix = isinstance(responses, np.ndarray) and array.ndim == 2
+        if (wide and binary) or (matrix and (wide or binary)):
+            return table
         # Numbers are labels only where labels are numbers. A wrong array gives itself away by
         # repeating them, which among labels only a walk may do.
         repeats = (np.diff(np.sort(table), axis=1) == 0).any()
         walk = self.items.on == "edges" and not binary
         return None if self.items.numeric and (walk or not repeats) else table
 
+    def _is_tuple_label(self, entry: Any) -> bool:
+        nodes = self.items.graph or ()
+        return isinstance(entry, tuple) and (entry in nodes or bool(self.items.find(entry)))
+
     def _is_one_response(self, entries: Sequence[Any]) -> bool:
         """Whether a list holds the labels of one response, and not a response in each place."""
         known = [entry for entry in entries if not is_unknown(entry)]
         if self.items.on != "edges":
             labels = all(is_scalar(entry) or self.items.find(entry) for entry in known)
-            return bool(known) and labels and not self._reads_bare(self.items.labels[0])
+            return bool(known) and labels and not self._takes_labels()
 
         def is_node(entry: Any) -> bool:
             return is_scalar(entry) or entry in self.items.graph
@@ -129,8 +132,16 @@ class Encoder:
 
         return bool(known) and (all(map(is_node, known)) or all(map(is_edge, known)))
 
-    def _reads_bare(self, label: Any) -> bool:
+    def _is_one_dict(self, mapping: Mapping[Any, Any]) -> bool:
+        """Whether a dict is one response, and not a response for each observation."""
+        if all(map(self._reads, mapping.values())):
+            return False
+        flat = all(map(is_scalar, mapping.values())) and not self._takes_labels()
+        return flat or self._reads(mapping)
+
+    def _takes_labels(self) -> bool:
         """Whether the family takes an item's label as a whole response, as a choice does."""
+        label = self.items.labels[0]
         try:
             return self.translate(label) is not label
         except CombgraphError:
@@ -161,28 +172,13 @@ class Encoder:
         if is_unknown(response):
             y[:] = np.nan
             return
-        if (
-            isinstance(response, list | np.ndarray)
-            and np.iterable(response)
-            and len(response) == len(y)
-        ):
-            vector = _numbers(response)
-            is_vector = vector is not None and vector.ndim == 1 and not _not_binary(vector).any()
-            if is_vector and (
-                len(y) > 2 or not self.items.numeric or isinstance(response, np.ndarray)
-            ):
-                y[:] = vector
-                return
+        if self._is_vector(response):
+            y[:] = _numbers(response)
+            return
+        given: dict[int, Any] = {}
         for label, value in self._entries(self.translate(response)):
             columns = self.items.find(label)
-            if not columns:
-                if (
-                    is_number(value)
-                    and not is_unknown(value)
-                    and value == 0
-                    and self._on_graph(label)
-                ):
-                    continue
+            if not columns and not self._is_closed_edge(label, value):
                 raise self.items.stranger(label)
             if is_unknown(value):
                 y[columns] = np.nan
@@ -198,11 +194,26 @@ class Encoder:
                 )
             else:
                 y[columns[: int(value)]] = 1
+            claim = len(columns), None if is_unknown(value) else value
+            if any(given.setdefault(j, claim) != claim for j in columns):
+                raise CombgraphError(f"{label!r} is given twice, in ways that differ; keep one.")
 
-    def _on_graph(self, label: Any) -> bool:
-        """Whether `label` is an edge that has no item, as one of capacity 0 has none."""
+    def _is_vector(self, response: Any) -> bool:
+        """Whether one response is a row of 0, 1 and NaN. A list of two numbers may be labels."""
+        d = len(self.items)
+        if isinstance(response, np.ndarray):
+            fits = response.shape == (d,)
+        else:
+            listed = isinstance(response, list | tuple) and len(response) == d
+            fits = listed and (d > 2 or not self.items.numeric)
+        vector = _numbers(response) if fits else None
+        return vector is not None and vector.ndim == 1 and not _not_binary(vector).any()
+
+    def _is_closed_edge(self, label: Any, value: Any) -> bool:
+        """Whether this is a 0 for an edge that has no item, as one of capacity 0 has none."""
         edge = self.items.on == "edges" and isinstance(label, tuple) and len(label) in (2, 3)
-        return edge and self.items.graph.has_edge(*label[: self.items.edge_width])
+        off = is_number(value) and not is_unknown(value) and value == 0
+        return edge and off and self.items.graph.has_edge(*label[: self.items.edge_width])
 
     def _entries(self, response: Any) -> Iterable[tuple[Any, Any]]:
         if isinstance(response, nx.Graph):

@@ -29,7 +29,11 @@ def order_of(labels: pd.Index | None, n: int, wanted: pd.Index, strict: bool) ->
             if (order >= 0).all():
                 return order
         counting = pd.RangeIndex(n)
-        if strict or not (labels.equals(counting) or wanted.equals(counting)):
+        # Row numbers on one side mean "in order", unless the other's could be the same rows.
+        numbered = labels.equals(counting) or wanted.equals(counting)
+        other = wanted if labels.equals(counting) else labels
+        shuffled = other.dtype.kind in "iu" and not other.is_monotonic_increasing
+        if strict or not numbered or (shuffled and other.isin(counting).any()):
             odd = [*labels[~labels.isin(wanted)], *wanted[~wanted.isin(labels)]]
             raise CombgraphError(
                 "the responses and the data label their observations differently "
