@@ -196,6 +196,6 @@ def _numbers(statistic: Statistic, value: Any, like: Any = None) -> Floats:
     ):
         raise CombgraphError(
             f"{statistic.name} returned other entries for a replicate than for the records. Return "
-            "the same entries in the same order every time, with 0 or NaN for those that are absent."
+            "the same entries in the same order every time, with 0 or NaN for absent ones."
         )
     return numbers

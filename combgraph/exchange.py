@@ -113,7 +113,7 @@ def _times(tables: Tables) -> list[float]:
 def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
     """Write each result as a series of (value, start, end), with an instant for each observation.
 
-    A node or edge that is not always available has spells. An edge's weight is its probability.
+    A node or edge that is not always available has spells.
     """
     times = _times(tables)
     series: tuple[dict[Any, dict[str, list[Any]]], ...] = {}, {}
@@ -128,7 +128,6 @@ def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
     copy, name = _writable(graph, _GEXF_NAMES)
     places = [(copy.nodes[name[node]], values, "node") for node, values in series[0].items()]
     for (u, v, *key), values in series[1].items():
-        values["weight"] = values["probability"]
         places.append((copy.edges[name[u], name[v], *key], values, "edge"))
     for data, values, prefix in places:
         if len(values["probability"]) < len(times):

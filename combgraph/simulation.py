@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError
+from combgraph.inequalities import finite_numbers
 
 
 def simulate(
@@ -24,10 +25,7 @@ def simulate(
     ``(d,)`` holds for all n, and each gets its own noise.
     """
     d = constraints.A.shape[1]
-    try:
-        means = np.asarray(mean, dtype=float)
-    except (TypeError, ValueError):
-        raise CombgraphError(f"mean must be numbers, of shape ({d},) or (n, {d}).") from None
+    means = finite_numbers(mean, "mean")
     if means.ndim not in (1, 2) or means.shape[-1] != d:
         raise CombgraphError(
             f"mean has shape {means.shape}, but there are {d:,} items. Give ({d},) or (n, {d})."

@@ -62,7 +62,7 @@ def system(name, rng):
 
 def every_response(A, b, available=True):
     cube = np.array(list(itertools.product([False, True], repeat=A.shape[1])))
-    return cube[(A @ cube.T <= b[:, None] + 1e-9).all(axis=0) & (cube <= available).all(axis=1)]
+    return cube[(cube @ A.T - b <= 1e-9).all(axis=1) & (cube <= available).all(axis=1)]
 
 
 def exact_best(responses, utilities):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph.arrays import Floats, Ints
+from combgraph.limits import require_memory
 from combgraph.predicting.estimates import BATCHES
 from combgraph.running.settings import whole_number
 
@@ -15,6 +16,7 @@ _BAND_SHARE = 0.6
 _DRAWS_PER_NOISE = 6
 _MOST_VALUES = 2e7
 NOISE_FOR_COUNTING = 200
+FEWER = "Ask for fewer draws= or noise=, or predict fewer observations or a smaller graph."
 
 
 class Effort(NamedTuple):
@@ -63,6 +65,8 @@ def plan_effort(
         usual = min(kept, round(np.sqrt(for_band * _DRAWS_PER_NOISE)))
     noise = round(for_band / usual) if noise is None else whole_number("noise", noise, 1)
     half = max(-(-noise // 2), 1) if size.simulated else 1
+
+    require_memory(100 * kept * half + 8 * size.widest * (kept + 8 * half), "the bands", FEWER)
 
     fresh = round(kept * 2 * half * (1 - _BAND_SHARE) / _BAND_SHARE)
     fresh = max(fresh, kept, BATCHES) if size.simulated else max(kept, BATCHES)

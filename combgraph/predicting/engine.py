@@ -17,7 +17,7 @@ from tqdm import tqdm
 from combgraph.compiling import on_first_compile
 from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph.limits import require_memory
-from combgraph.predicting.effort import NOISE_FOR_COUNTING, Effort, Size, plan_effort
+from combgraph.predicting.effort import FEWER, NOISE_FOR_COUNTING, Effort, Size, plan_effort
 from combgraph.predicting.means import Coefficients, Terms, TermsByObservation, seed_for
 from combgraph.predicting.outcomes import Case, Job, Outcome, Spread, simulate_case
 from combgraph.predicting.situations import Situations, situation_key
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 _COMPILING = "Compiling the solvers for prediction. This is done once."
 _COST_OF_CLOSED_FORM = 0.1
 _VALUES_PER_TASK, _REMOTE_TASKS = 2**21, 32
-_FEWER = "Ask for fewer draws= or noise=, or predict fewer observations or a smaller graph."
 
 
 class Options(NamedTuple):
@@ -88,13 +87,11 @@ def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort
         any(len(s.responder.counted()) for s in situations),
     )
     effort = plan_effort(size, fit.n_draws, level, options.draws, options.noise)
-    per_item = 8 * effort.band_draws + 32 * effort.band_noise
-    require_memory(per_item * size.widest, "the bands of one observation", _FEWER)
     if size.counted and options.noise is None and effort.band_noise < NOISE_FOR_COUNTING // 2:
         warnings.warn(
-            f"The bands of single items are rough: in a block this large or general they come from "
-            f"counting, and each posterior draw has only {effort.band_noise} noise draws. The means "
-            f"and their mc_error are sound. For better bands, at a cost in time, pass "
+            f"The bands of single items are rough: in so large or general a block they come from "
+            f"counting, and each posterior draw has only {effort.band_noise} noise draws. The "
+            f"means and their mc_error are sound. For better bands, at a cost in time, pass "
             f"noise={NOISE_FOR_COUNTING} or more.",
             CombgraphWarning,
             stacklevel=4,
@@ -148,7 +145,7 @@ class Run(NamedTuple):
         """Carry each simulated response on from one observation to the next."""
         ever = np.unique(self.scenario.design.cells.item)
         responses = len(job.effort.draw)
-        require_memory(2 * responses * len(ever), "a forecast through previous", _FEWER)
+        require_memory(2 * responses * len(ever), "a forecast through previous", FEWER)
         state = np.tile(np.asarray(self.scenario.last_on, bool)[ever], (responses, 1))
         for case in self.cases:
             columns = np.searchsorted(ever, case.terms.items)

@@ -45,16 +45,16 @@ def traits(scenario: "Scenario") -> dict[str, Floats]:
 def named(name: str, scenario: "Scenario") -> Statistic:
     """The ready statistic that has this name."""
     things = "pairs" if are_pairs(scenario) else "items on"
+    per = scenario.observations.name or "observation"
     if name == "count":
         labels = scenario.observations
-        per = labels.name or "observation"
         return Statistic(f"{things} in each {per}", lambda Y: (Y == 1).sum(axis=1), labels)
     if name == "frequency":
         labels = pd.Index(scenario.constraints.item_names, name="item")
         return Statistic("times that each item is on", lambda Y: (Y == 1).sum(axis=0), labels)
     if name == "kept":
         return Statistic(
-            f"{things.split()[0]} kept from the {scenario.observations.name or 'observation'} before",
+            f"{things.split()[0]} kept from the {per} before",
             lambda Y: (history(Y, scenario.available)[:-1] & (Y == 1)).sum(),
         )
     known = traits(scenario)

@@ -80,7 +80,7 @@ def test_ties_still_give_a_feasible_optimum(name):
     A, b = system(name, rng)
     utilities = np.vstack([np.zeros(A.shape[1]), rng.integers(-1, 2, (30, A.shape[1]))])
     found = solve(make_plan(A, b), utilities)
-    assert (A @ found.T <= b[:, None]).all()
+    assert (found @ A.T - b).max() <= 0
     best = (utilities @ every_response(A, b).T).max(axis=1)
     np.testing.assert_array_equal((found * utilities).sum(axis=1), best)
 
