@@ -55,6 +55,11 @@ def inlined(function: Function) -> Function:
     return _jit(function, _nrt=False, forceinline=True)
 
 
+def spliced(function: Function) -> Function:
+    """Splice a helper into its callers' source, which lets it hand a view to a `kernel`."""
+    return _jit(function, inline="always")
+
+
 def vectorised(function: Function) -> Function:
     """Compile a `kernel` whose sums may be taken in any fixed order."""
     return _jit(function, _nrt=False, fastmath=_FAST_MATH)

@@ -85,7 +85,7 @@ Misreport = tuple[float, float] | Literal["estimate"] | None
 MISREPORT_PRIOR = (1.0, 9.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Records, the rules that they keep, and the design that explains them."""
 

@@ -19,7 +19,7 @@ import numpy as np
 from combgraph.arrays import Bools, Floats, Ints, Stream
 from combgraph.compiling import inlined, kernel
 from combgraph.kernels.normal import log_cdf
-from combgraph.kernels.random import normal_beyond, uniform
+from combgraph.kernels.random import fill_normal, normal_beyond, uniform
 
 HELD = 0
 # A cell with no threshold lies above this. It is finite so that zero times it is zero.
@@ -36,6 +36,14 @@ class Latent(NamedTuple):
     side: Ints  # 1 above the bound, -1 below it, or HELD at it
     bound: Floats
     misreported: bool
+
+
+def new_latent(on: Bools, misreported: bool, stream: Stream) -> Latent:
+    """Cells with mean zero, certain of their responses, whose utilities have the same signs."""
+    side, utility = np.where(on, np.int8(1), np.int8(-1)), np.empty(len(on))
+    fill_normal(stream, utility)
+    mean, bound = np.zeros(len(on)), np.zeros(len(on))
+    return Latent(mean, side * np.abs(utility), on.copy(), side * np.inf, side, bound, misreported)
 
 
 @inlined

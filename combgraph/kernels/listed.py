@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph.arrays import Bools, Floats, Ints, Stream
-from combgraph.compiling import inlined, kernel
+from combgraph.compiling import inlined, kernel, spliced
 from combgraph.kernels.latent import (
     Latent,
     draw_at_threshold,
@@ -59,7 +59,7 @@ def start(lists: Lists, on: Bools) -> State:
     return State(np.zeros(0), np.zeros(lists.count.max()))
 
 
-@inlined
+@spliced
 def _column(lists: Lists, case: int, j: int) -> Bools:
     first = lists.first_entry[case] + j * lists.count[case]
     return lists.entries[first : first + lists.count[case]]

@@ -188,7 +188,9 @@ def sweep(polytopes: Polytopes, state: State, latent: Latent, stream: Stream) ->
     """Update each cell's utility once."""
     for component in range(len(polytopes.first_cell) - 1):
         _certify(polytopes, state, latent, component)
-        cells = polytopes.cell[polytopes.first_cell[component] : polytopes.first_cell[component + 1]]
+        cells = polytopes.cell[
+            polytopes.first_cell[component] : polytopes.first_cell[component + 1]
+        ]
         for j in range(len(cells)):
             cell = cells[j]
             side, before = side_of(latent, cell), latent.utility[cell]

@@ -1,0 +1,163 @@
+"""One chain of the exact sampler."""
+
+import numpy as np
+
+from combgraph.arrays import Floats
+from combgraph.kernels.latent import NO_BOUND, new_latent, thaw
+from combgraph.kernels.random import fill_normal, new_stream
+from combgraph.kernels.team import Team
+from combgraph.samplers.exact.collapsed import Collapsed
+from combgraph.samplers.exact.layout import Layout
+from combgraph.samplers.exact.spreads import Spreads
+from combgraph.samplers.protocol import Arrays, Spread
+
+_CLIMBS = 4
+_METRIC_RENEWALS = (0.08, 0.25, 0.6)  # as shares of the warm-up
+_CURVATURES_PER_METRIC = 10
+# The conjugate step mixes slowly but is never rejected, so it frees a chain that is stuck in a tail.
+_CONJUGATE_EVERY = 32
+
+
+class ExactChain:
+    """Alternates a sweep of the utilities with moves of the coefficients."""
+
+    def __init__(self, layout: Layout, seed: np.random.SeedSequence, warmup: int) -> None:
+        own, for_kernels = np.random.SeedSequence(seed.generate_state(4)).spawn(2)
+        self._layout, self._warmup, self._stream = layout, warmup, new_stream(own)
+        records, regression = layout.records, layout.regression
+        self._latent = new_latent(layout.start, records.misreported, self._stream)
+        self._latent.side[layout.fixed], self._latent.bound[layout.fixed] = 1, NO_BOUND
+        self._team = Team(layout.jobs, self._latent, layout.part_of_cell, for_kernels)
+        self._collapsed = Collapsed(layout, self._latent, self._stream)
+        self._spreads = (
+            Spreads(regression, self._collapsed, self._stream) if regression.effects else None
+        )
+        self._rates, self._iteration = records.rates.copy(), 0
+        self._times_on = np.zeros(0 if records.certain.all() else len(layout.order), np.int32)
+        self._uninformed = [
+            group for group in layout.groups if group.name not in regression.effects
+        ]
+        from_prior = layout.null.shape[1] + sum(len(g.levels) + 1 for g in self._uninformed)
+        self._prior_noise = np.zeros(from_prior)
+        self._renewals, self._observations = _schedule(warmup)
+
+    def step(self, spread: Spread = map) -> None:
+        """Make one iteration."""
+        if self._iteration == 0:
+            self._find_start(spread)
+        self._iteration += 1
+        self._team.sweep(spread)
+        self._update_rates()
+        if len(self._times_on) and self._iteration > self._warmup:
+            self._times_on += self._latent.on
+        self._team.freeze(spread)
+        self._team.thaw(self._move_coefficients(spread), spread)
+        if self._iteration % _CONJUGATE_EVERY == 0 and self._spreads is None:
+            self._rescale_and_draw()
+        if len(self._prior_noise):
+            fill_normal(self._stream, self._prior_noise)
+
+    def draw(self) -> Arrays:
+        """The present values, with what the data say nothing about drawn from its prior."""
+        layout, coefficients = self._layout, self._collapsed.coefficients
+        noise, used = self._prior_noise, layout.null.shape[1]
+        if used:
+            present = layout.null_share @ (coefficients - layout.regression.prior_mean)
+            coefficients = coefficients + layout.null @ (noise[:used] - present)
+        values: Arrays = layout.regression.unpack(coefficients)
+        if layout.groups:
+            informed = [group.name for group in layout.regression.design.groups]
+            sd = dict(zip(informed, self._spreads.sd, strict=True)) if self._spreads else {}
+            for group in self._uninformed:
+                own, used = noise[used : used + len(group.levels) + 1], used + len(group.levels) + 1
+                sd[group.name] = group.sd_scale * abs(own[0])
+                values[f"effect:{group.name}"] = sd[group.name] * own[1:]
+            values["sd"] = np.array([sd[group.name] for group in layout.groups])
+        if layout.records.estimated:
+            values["misreport"] = self._rates
+        values["stat:acceptance"] = self._collapsed.flight.chance.sum() / layout.parts
+        return values
+
+    def on_probability(self) -> Floats | None:
+        """How often each cell has truly been on since warm-up, if any of them is in doubt."""
+        if not len(self._times_on) or self._iteration <= self._warmup:
+            return None
+        return self._layout.in_design_order(self._times_on / (self._iteration - self._warmup))
+
+    def state(self) -> Arrays:
+        """Arrays from which a fresh chain with the same seed goes on bit for bit."""
+        live = {name: array.copy() for name, array in self._arrays().items()}
+        return {**live, **self._collapsed.metric(), "iteration": np.array(self._iteration)}
+
+    def restore(self, state: Arrays) -> None:
+        """Take up a `state`."""
+        for name, array in self._arrays().items():
+            array[:] = state[name]
+        self._collapsed.restore_metric(state)
+        self._iteration = int(state["iteration"])
+
+    def _arrays(self) -> Arrays:
+        cells = {k: v for k, v in self._latent._asdict().items() if isinstance(v, np.ndarray)}
+        own = {"stream": self._stream, "rates": self._rates, "times_on": self._times_on}
+        spreads = self._spreads.arrays() if self._spreads else {}
+        return {**own, **cells, **spreads, **self._team.arrays(), **self._collapsed.arrays()}
+
+    def _find_start(self, spread: Spread) -> None:
+        """Climb towards the posterior, at first taking the starting responses as certain."""
+        for climb in range(2 * _CLIMBS):
+            if climb == _CLIMBS:
+                self._latent.evidence[:] = self._layout.records.evidence(self._rates)
+                self._update_rates()
+            self._team.sweep(spread)
+            self._team.freeze(spread)
+            self._team.thaw(self._collapsed.climb(spread), spread)
+        self._collapsed.scatter()
+        self._refresh_means()
+
+    def _update_rates(self) -> None:
+        records = self._layout.records
+        if records.estimated:
+            self._rates[:] = records.draw_rates(self._latent.on, self._stream)
+            self._latent.evidence[:] = records.evidence(self._rates)
+
+    def _move_coefficients(self, spread: Spread) -> Floats:
+        collapsed, tuning = self._collapsed, self._iteration <= self._warmup
+        if self._iteration in self._observations:
+            collapsed.log_likelihood(collapsed.point, spread)
+            collapsed.observe_curvature()
+            if self._iteration in self._renewals:
+                collapsed.renew_metric()
+        if self._spreads is None:
+            collapsed.evaluate(collapsed.point, spread)
+        else:
+            self._spreads.update((self._iteration + 2) ** -0.6 if tuning else 0.0, spread)
+        growth = collapsed.move(spread)
+        if tuning:
+            collapsed.tune()
+        return growth
+
+    def _rescale_and_draw(self) -> None:
+        layout, latent, coefficients = self._layout, self._latent, self._collapsed.coefficients
+        self._refresh_means()
+        thaw(layout.resting, latent, np.ones(layout.parts), layout.part_of_cell, self._stream)
+        coefficients[:], growth = layout.conjugate.rescale_and_draw(
+            coefficients,
+            layout.in_design_order(latent.utility),
+            layout.in_design_order(layout.part_of_cell),
+            layout.target.part[: len(coefficients)],
+            self._stream,
+        )
+        latent.utility[:] *= growth[layout.part_of_cell]
+        self._team.scale(growth)
+        self._refresh_means()
+
+    def _refresh_means(self) -> None:
+        self._latent.mean[:] = self._layout.mean(self._collapsed.coefficients)
+        self._collapsed.forget()
+
+
+def _schedule(warmup: int) -> tuple[set[int], set[int]]:
+    """The iterations at which the metric is renewed, and at which curvature is observed for it."""
+    ends = [int(share * warmup) for share in _METRIC_RENEWALS]
+    spaced = [np.linspace(end, end // 2, _CURVATURES_PER_METRIC).astype(int) for end in ends]
+    return set(ends), set(np.concatenate(spaced).tolist())

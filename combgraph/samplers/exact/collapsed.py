@@ -1,0 +1,174 @@
+"""Move the coefficients and the scale of the held utilities, with the free ones integrated out."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from combgraph.arrays import Floats, Stream
+from combgraph.kernels.cholesky import Factor, factorise, solve_lower, solve_upper
+from combgraph.kernels.latent import Latent
+from combgraph.kernels.random import fill_normal
+from combgraph.samplers.exact import hamiltonian
+from combgraph.samplers.exact.hamiltonian import Flight, Point
+from combgraph.samplers.exact.layout import Layout
+from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
+from combgraph.samplers.protocol import Arrays, Spread
+
+_WANTED_ACCEPTANCE = 0.8
+_NARROWEST = 1e-3
+# Crossed effects fill a Cholesky factor in; beyond this many levels the metric ignores crossing.
+_MOST_CROSSED_LEVELS = 500
+
+
+class Collapsed:
+    """One chain's coefficients, and the tuning of the step that moves them."""
+
+    def __init__(self, layout: Layout, latent: Latent, stream: Stream) -> None:
+        self._layout, self._latent, self._stream = layout, latent, stream
+        size, parts, cells = layout.regression.size, layout.parts, len(latent.mean)
+        self.target = layout.target._replace(effect_precision=np.zeros(size))
+        position = np.concatenate([layout.regression.prior_mean, np.zeros(parts)])
+        self.point = Point(position, np.zeros(size + 2 * parts), latent.mean)
+        self.trial = Point(position.copy(), np.zeros(size + 2 * parts), np.zeros(cells))
+        self.coefficients = position[:size]
+        self.flight = Flight(
+            np.ones(size + parts),
+            *np.zeros((2, size + parts)),
+            np.zeros((len(layout.segments), size + 2 * parts)),
+            np.ones(parts, np.int64),
+            np.ones(parts),
+            *np.zeros((5, parts)),
+            np.zeros(parts, bool),
+            np.ones(parts),
+        )
+        self._room = np.zeros((len(layout.segments), 2 * LONGEST))
+        self._factor = factorise(sp.eye_array(size + parts))
+        self._in_mean, self._mixed, self._in_h = np.zeros(cells), np.zeros(cells), np.zeros(parts)
+        self._counts = np.zeros(2)  # curvatures added, and moves tuned, since the last metric
+        self._from_data, self._in_metric = np.ones(size), np.zeros(size)
+
+    def forget(self) -> None:
+        """Note that the coefficients were changed from outside, so every part needs evaluating."""
+        self.flight.wanted[:] = 1
+
+    def evaluate(self, point: Point, spread: Spread) -> None:
+        """Evaluate the wanted parts at a point. `hamiltonian.collect` adds the shards up."""
+        segments, flight = self._layout.segments, self.flight
+
+        def one(k: int) -> None:
+            at = (point.position, flight.wanted, point.mean, flight.shares[k], self._room[k])
+            evaluate(segments[k], self._latent, *at)
+
+        for _ in (spread if len(segments) > 1 else map)(one, range(len(segments))):
+            pass
+
+    def log_likelihood(self, point: Point, spread: Spread) -> Floats:
+        """Evaluate every part at a point."""
+        self.forget()
+        self.evaluate(point, spread)
+        hamiltonian.collect(self.target, self.flight, point)
+        return point.likelihood[-self._layout.parts :]
+
+    def move(self, spread: Spread) -> Floats:
+        """Follow one trajectory from the point just evaluated. Return each part's growth."""
+        arguments = self.target, self._factor, self.flight, self.point, self.trial, self._stream
+        hamiltonian.launch(*arguments)
+        self.evaluate(self.trial, spread)
+        while hamiltonian.advance(*arguments):
+            self.evaluate(self.trial, spread)
+        return self.flight.growth
+
+    def climb(self, spread: Spread) -> Floats:
+        """Take a Newton step, which keeps no distribution and only serves to find a start."""
+        flight = self.flight
+        self.log_likelihood(self.point, spread)
+        self.observe_curvature()
+        self.renew_metric()
+        before, step = flight.log_density.copy(), flight.work.copy()
+        solve_lower(self._factor, step)
+        solve_upper(self._factor, step)
+        for _ in range(6):
+            self.trial.position[:] = self.point.position + step
+            self.log_likelihood(self.trial, spread)
+            flight.accepted[:] = flight.log_density >= before - 1e-6
+            if flight.accepted.all():
+                break
+            step[~flight.accepted[self.target.part[: len(step)]]] /= 2
+        hamiltonian.commit(self.target, flight, self.point, self.trial)
+        return flight.growth
+
+    def scatter(self) -> None:
+        """Push the coefficients off by twice their spread, so that chains start apart."""
+        noise = np.empty(len(self.point.position))
+        fill_normal(self._stream, noise)
+        noise[len(self.coefficients) :] = 0.0
+        solve_upper(self._factor, noise)
+        self.coefficients += 2 * noise[: len(self.coefficients)]
+
+    def tune(self) -> None:
+        """Widen or narrow each part's steps, towards the wanted acceptance rate."""
+        self._counts[1] += 1
+        widest = self.flight.widest
+        widest *= np.exp((self.flight.chance - _WANTED_ACCEPTANCE) / (self._counts[1] + 2) ** 0.6)
+        np.clip(widest, _NARROWEST, hamiltonian.LONGEST_TURN, out=widest)
+
+    def observe_curvature(self) -> None:
+        """Add the curvature at the present point, where every part has just been evaluated."""
+        part_of_cell = self._layout.part_of_cell
+        add_curvature(self._latent, part_of_cell, self._in_mean, self._mixed, self._in_h)
+        self._counts[0] += 1
+
+    def renew_metric(self) -> None:
+        """Make the average of the curvatures observed since the last time the metric."""
+        layout, count = self._layout, self._counts[0]
+        regression, size = layout.regression, layout.regression.size
+        curvature = regression.gram(layout.in_design_order(self._in_mean / count))
+        mixed = regression.cross(layout.in_design_order(self._mixed / count))
+        crossed = np.zeros(size, bool)
+        for levels in list(regression.effects.values())[1:]:
+            crossed[levels] = True
+        if crossed.sum() > _MOST_CROSSED_LEVELS:
+            others = sp.diags_array(1.0 * ~crossed)
+            curvature = others @ curvature @ others + sp.diags_array(curvature.diagonal() * crossed)
+            mixed[crossed] = 0.0
+        self._in_metric[:] = self.target.effect_precision
+        curvature = curvature + layout.prior_precision
+        self._from_data[:] = curvature.diagonal()
+        entries = (mixed, (self.target.part[:size], np.arange(size)))
+        border = sp.csr_array(entries, shape=(layout.parts, size))
+        blocks = [
+            [curvature + sp.diags_array(self._in_metric), border.T],
+            [border, sp.diags_array(self._in_h / count + 0.5)],
+        ]
+        self._factor = factorise(sp.block_array(blocks, format="csc"))
+        self._in_mean[:] = self._mixed[:] = self._in_h[:] = self._counts[:] = 0.0
+        self.flight.scale[:] = 1.0
+
+    def follow_spreads(self) -> None:
+        """Rescale the metric for the effects' present prior, which is fixed along a trajectory."""
+        ratio = (self._from_data + self._in_metric) / (
+            self._from_data + self.target.effect_precision
+        )
+        self.flight.scale[: len(ratio)] = np.sqrt(ratio)
+
+    def arrays(self) -> Arrays:
+        """The live arrays that carry over from one move to the next, apart from the metric."""
+        return {
+            "position": self.point.position,
+            "likelihood": self.point.likelihood,
+            "effect_precision": self.target.effect_precision,
+            **{name: getattr(self.flight, name) for name in ("scale", "wanted", "widest")},
+            "in_mean": self._in_mean,
+            "mixed": self._mixed,
+            "in_h": self._in_h,
+            "counts": self._counts,
+            "from_data": self._from_data,
+            "in_metric": self._in_metric,
+        }
+
+    def metric(self) -> Arrays:
+        """The metric's factor, whose size can change when it is renewed."""
+        return {f"metric_{name}": array for name, array in self._factor._asdict().items()}
+
+    def restore_metric(self, state: Arrays) -> None:
+        """Take up a `metric`."""
+        self._factor = Factor(*(np.array(state[f"metric_{name}"]) for name in Factor._fields))

@@ -1,0 +1,172 @@
+"""Hamiltonian trajectories for many independent parts at once.
+
+A step kicks by ``tan(angle / 2)`` and drifts by ``sin(angle)``. For small angles that is leapfrog,
+and for a normal target whose precision is the metric it is an exact rotation, so one step of about
+a right angle gives an independent draw.
+"""
+
+import math
+from typing import NamedTuple
+
+from combgraph.arrays import Bools, Floats, Ints, Stream
+from combgraph.compiling import inlined, kernel
+from combgraph.kernels.cholesky import Factor, solve_lower, solve_upper
+from combgraph.kernels.random import normal, uniform
+
+SHORTEST_TURN, LONGEST_TURN = 1.3, 2.0
+MOST_STEPS = 32
+# Some trajectories take small steps, to get out of places where the target is stiffer than usual.
+_CAUTIOUS_SHARE, _CAUTIOUS_ANGLE = 0.04, 0.3
+
+
+class Target(NamedTuple):
+    """The prior, and which part each coordinate and cell belongs to."""
+
+    part: Ints  # for each coefficient, each h, and each log-likelihood
+    first_cell: Ints  # by part
+    moving: Bools  # by part: whether it has cells whose piece can change
+    prior_mean: Floats
+    first_entry: Ints  # the prior precision, by rows
+    column: Ints
+    precision: Floats
+    effect_precision: Floats  # added to its diagonal
+
+
+class Point(NamedTuple):
+    """A position, with what `segments.evaluate` gives there."""
+
+    position: Floats
+    likelihood: Floats
+    mean: Floats
+
+
+class Flight(NamedTuple):
+    """A trajectory under way. The metric is ``(L / scale) @ (L / scale)'``."""
+
+    scale: Floats
+    momentum: Floats  # whitened
+    work: Floats
+    shares: Floats  # (shards, likelihood)
+    wanted: Ints  # by part, as is all that follows: how many evaluations are still to come
+    widest: Floats
+    kick: Floats
+    drift: Floats
+    start_energy: Floats
+    log_density: Floats
+    chance: Floats
+    accepted: Bools
+    growth: Floats
+
+
+@kernel
+def collect(target: Target, flight: Flight, point: Point) -> None:
+    """Add up the shards for the wanted parts, then leave every part's log posterior in
+    ``flight.log_density`` and its gradient in ``flight.work``."""
+    for k in range(len(point.likelihood)):
+        if flight.wanted[target.part[k]] > 0:
+            total = 0.0
+            for shard in range(len(flight.shares)):
+                total += flight.shares[shard, k]
+            point.likelihood[k] = total
+    size = len(point.position)
+    for k in range(size):
+        flight.work[k] = point.likelihood[k]
+    for part in range(len(flight.wanted)):
+        flight.log_density[part] = point.likelihood[size + part]
+    for k in range(len(target.prior_mean)):
+        offset = point.position[k] - target.prior_mean[k]
+        pull = target.effect_precision[k] * offset
+        for e in range(target.first_entry[k], target.first_entry[k + 1]):
+            j = target.column[e]
+            pull += target.precision[e] * (point.position[j] - target.prior_mean[j])
+        flight.work[k] -= pull
+        flight.log_density[target.part[k]] -= 0.5 * offset * pull
+
+
+@inlined
+def _whiten_force(factor: Factor, flight: Flight) -> None:
+    for k in range(len(flight.work)):
+        flight.work[k] *= flight.scale[k]
+    solve_lower(factor, flight.work)
+
+
+@inlined
+def _kick(target: Target, flight: Flight) -> None:
+    for k in range(len(flight.work)):
+        if flight.wanted[target.part[k]] > 0:
+            flight.momentum[k] += flight.kick[target.part[k]] * flight.work[k]
+
+
+@kernel
+def _kick_and_drift(target: Target, factor: Factor, flight: Flight, trial: Point) -> None:
+    _kick(target, flight)
+    for k in range(len(flight.work)):
+        flight.work[k] = flight.momentum[k] if flight.wanted[target.part[k]] > 0 else 0.0
+    solve_upper(factor, flight.work)
+    for k in range(len(flight.work)):
+        trial.position[k] += flight.drift[target.part[k]] * flight.scale[k] * flight.work[k]
+
+
+@kernel
+def launch(
+    target: Target, factor: Factor, flight: Flight, point: Point, trial: Point, stream: Stream
+) -> None:
+    """Start a trajectory from `point`, whose wanted parts have just been evaluated."""
+    collect(target, flight, point)
+    _whiten_force(factor, flight)
+    for part in range(len(flight.wanted)):
+        turn = SHORTEST_TURN + (LONGEST_TURN - SHORTEST_TURN) * uniform(stream)
+        widest = flight.widest[part]
+        if uniform(stream) < _CAUTIOUS_SHARE:
+            widest *= _CAUTIOUS_ANGLE
+        steps = min(math.ceil(turn / widest), MOST_STEPS)
+        angle = min(turn / steps, widest)
+        flight.wanted[part] = steps
+        flight.kick[part], flight.drift[part] = math.tan(0.5 * angle), math.sin(angle)
+        flight.start_energy[part] = -flight.log_density[part]
+    for k in range(len(point.position)):
+        trial.position[k], flight.momentum[k] = point.position[k], normal(stream)
+        flight.start_energy[target.part[k]] += 0.5 * flight.momentum[k] ** 2
+    _kick_and_drift(target, factor, flight, trial)
+
+
+@kernel
+def commit(target: Target, flight: Flight, point: Point, trial: Point) -> None:
+    """Move the accepted parts to the trial point, and hand their h over as `growth`."""
+    coefficients = len(target.prior_mean)
+    for k in range(len(point.likelihood)):
+        if flight.accepted[target.part[k]]:
+            point.likelihood[k] = trial.likelihood[k]
+            if k < coefficients:
+                point.position[k] = trial.position[k]
+    for part in range(len(flight.wanted)):
+        flight.growth[part], flight.wanted[part] = 1.0, target.moving[part]
+        if flight.accepted[part] and target.moving[part]:
+            flight.growth[part] = math.exp(trial.position[coefficients + part])
+            for cell in range(target.first_cell[part], target.first_cell[part + 1]):
+                point.mean[cell] = trial.mean[cell]
+
+
+@kernel
+def advance(
+    target: Target, factor: Factor, flight: Flight, point: Point, trial: Point, stream: Stream
+) -> bool:
+    """Go on from the trial point just evaluated. Return False once every part has landed."""
+    collect(target, flight, trial)
+    _whiten_force(factor, flight)
+    _kick(target, flight)
+    flying = False
+    for part in range(len(flight.wanted)):
+        flight.wanted[part] = max(flight.wanted[part] - 1, 0)
+        flying |= flight.wanted[part] > 0
+    if flying:
+        _kick_and_drift(target, factor, flight, trial)
+        return True
+    for k in range(len(flight.momentum)):
+        flight.log_density[target.part[k]] -= 0.5 * flight.momentum[k] ** 2
+    for part in range(len(flight.wanted)):
+        log_ratio = flight.start_energy[part] + flight.log_density[part]
+        flight.chance[part] = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
+        flight.accepted[part] = uniform(stream) < flight.chance[part]
+    commit(target, flight, point, trial)
+    return False

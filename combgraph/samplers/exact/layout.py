@@ -1,0 +1,110 @@
+"""What all the chains of an exact fit share: the order of the cells, their kernels, the prior."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from combgraph.arrays import Floats
+from combgraph.identification import identify
+from combgraph.kernels.sorting import item_components, sort_cells
+from combgraph.kernels.system import indices, starts
+from combgraph.kernels.team import make_jobs
+from combgraph.problem import Problem
+from combgraph.samplers.exact.evidence import Records
+from combgraph.samplers.exact.hamiltonian import Target
+from combgraph.samplers.exact.segments import make_segments
+from combgraph.samplers.regression import Conjugate, Regression
+
+
+class Layout:
+    """A problem arranged for sampling. Parts share neither a rule nor a coefficient.
+
+    Cells are renumbered so that a part's are together, and so that the passes over them and the
+    searches among them stay close in memory.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        identification, cells = identify(problem), problem.design.cells
+        self.groups = problem.design.groups
+        informed = [g for k, g in enumerate(self.groups) if k not in identification.sd_notes]
+        self.regression = regression = Regression(replace(problem.design, groups=tuple(informed)))
+
+        component = item_components(problem.plan)
+        coupled = regression.size > regression.per_item
+        part_of_item = np.zeros_like(component) if coupled else component
+        self.parts = int(part_of_item.max()) + 1
+        if regression.per_item:
+            self.order = np.argsort(part_of_item[cells.item], kind="stable")
+            run = cells.item[self.order]
+        else:
+            self.order = np.lexsort((cells.observation, component[cells.item]))
+            run = component[cells.item[self.order]]
+        self.part_of_cell = indices(part_of_item[cells.item[self.order]])
+        self.segments = make_segments(regression, self.order, self.part_of_cell, run)
+
+        self.records = Records(problem, self.order)
+        self.start = cells.take(problem.start)[self.order]
+        cell_of = cells.spread(self.in_design_order(np.arange(len(cells), dtype=np.int32)), -1)
+        kinds = sort_cells(problem.plan, cell_of, self.start, self.records.certain)
+        known = self.records.certain[kinds.single]
+        self.jobs = make_jobs(kinds, kinds.single[~known], self.start)
+        self.fixed = indices(kinds.fixed)
+        # No kernel visits these: their bounds never move, so they are seldom given a utility.
+        self.resting = indices(np.concatenate([kinds.single[known], kinds.fixed]))
+        moving = np.zeros(self.parts, bool)
+        for job in self.jobs:
+            moving[self.part_of_cell[job.structure.cell]] = True
+
+        self.null = self._with_effects(identification.directions)
+        self.null_share = sp.csr_array(self.null.T @ regression.prior_precision)
+        self.prior_precision = prior = self._pinned_prior()
+        of_beta = np.repeat(part_of_item, len(problem.design.covariates))
+        of_shared, parts = np.zeros(regression.size - regression.per_item), np.arange(self.parts)
+        self.target = Target(
+            part=indices(np.concatenate([of_beta, of_shared, parts, parts])),
+            first_cell=starts(self.part_of_cell, self.parts),
+            moving=moving,
+            prior_mean=regression.prior_mean,
+            first_entry=indices(prior.indptr),
+            column=indices(prior.indices),
+            precision=prior.data.astype(float),
+            effect_precision=np.zeros(regression.size),
+        )
+
+    @cached_property
+    def conjugate(self) -> Conjugate:
+        """The conjugate step, for a design without random effects."""
+        return Conjugate(self.regression, self.prior_precision)
+
+    def in_design_order(self, values: np.ndarray) -> np.ndarray:
+        """Values by cell, in the order of the design's cells."""
+        restored = np.empty_like(values)
+        restored[self.order] = values
+        return restored
+
+    def mean(self, coefficients: Floats) -> Floats:
+        """The mean of each cell."""
+        return self.regression.mean(coefficients)[self.order]
+
+    def _with_effects(self, directions: sp.csr_array) -> sp.csr_array:
+        beta, alpha = self.regression.per_item, self.regression.alpha.start
+        effects = sp.csr_array((alpha - beta, directions.shape[1]))
+        return sp.vstack([directions[:beta], effects, directions[beta:]], format="csr")
+
+    def _pinned_prior(self) -> sp.csr_array:
+        """The prior, made narrow along the directions that the data say nothing about.
+
+        There a chain would only crawl, because the held utilities must follow it. Those directions
+        are independent of the rest both before and after the data, so the rest is unchanged, and
+        each draw gets a fresh value for them from their true prior.
+        """
+        prior = self.regression.prior_precision
+        if not self.null.shape[1]:
+            return prior
+        gram = self.regression.gram(np.ones(len(self.order)))
+        stiffness = (self.null * (gram @ self.null)).sum(axis=0)
+        stiffness[stiffness < 1] = 0
+        pin = self.null_share.T @ sp.diags_array(stiffness) @ self.null_share
+        return sp.csr_array(prior + pin)
