@@ -13,9 +13,9 @@ import pandas as pd
 from combgraph.constraints import Constraints
 from combgraph.design import describing
 from combgraph.design.priors import by_column
-from combgraph.design.scenario import Scenario, make_scenario
+from combgraph.design.scenario import Scenario
 from combgraph.design.specification import Specification, specify
-from combgraph.design.tables import read_arrays
+from combgraph.design.tables import new_arrays, read_arrays
 from combgraph.display import card
 from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph.problem import Problem
@@ -23,8 +23,6 @@ from combgraph.problem import Problem
 if TYPE_CHECKING:
     from combgraph.fit import Fit
     from combgraph.identification import Identification
-
-_MOST_PRIORS_SHOWN = 40
 
 
 class Model:
@@ -96,6 +94,11 @@ class Model:
         """
         _require_constraints(constraints)
         data, shared = read_arrays(X, W)
+        records = constraints.encode(Y)
+        if data is not None and len(data) != len(records):
+            raise CombgraphError(
+                f"X has {len(data)} rows and Y has {len(records)}; make them equal."
+            )
         own = [] if data is None else list(data.columns)
         priors = by_column("shared", list(shared), W_sd, "W_sd")
         priors |= by_column("per_item", own, X_sd, "X_sd")
@@ -103,7 +106,7 @@ class Model:
         if not priors:
             formula, priors = "1", by_column("shared", ["Intercept"], W_sd, "W_sd")
         specification = specify(
-            constraints, constraints.encode(Y), formula, own or None, data=data, item_data=shared,
+            constraints, records, formula, own or None, data=data, item_data=shared,
             priors=priors, available=available, b=b, tight=tight, misreport=misreport,
         )  # fmt: skip
         return cls._of(specification)
@@ -212,7 +215,7 @@ class Model:
         checkpoint: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> "Fit":
-        """Sample the posterior: `chains` chains of `warmup` + `draws` steps, keeping every `thin`th.
+        """Sample the posterior: chains of `warmup` + `draws` steps, keeping every `thin`th draw.
 
         `method` is "exact", "hit_and_run", "nuts", "pseudo_marginal" or "unconstrained", and
         `options` go to it. One `seed` gives the same draws on any number of `workers` (threads),
@@ -250,39 +253,13 @@ class Model:
         `forward`, ``previous`` is left to be simulated for the fitted observations too. A model
         from arrays takes `X` and `W` in place of `data` and `item_data`.
         """
-        specification = self._specification
-        new = fitted = specification.conditions
         if X is not None or W is not None:
-            data, item_data = self._as_tables(X, W, data, item_data)
-        if any(part is not None for part in (data, graph, available, b, item_data)):
-            new = fitted.revised(data, graph, available, b, item_data)
-        given = (graph, available, b, item_data)
-        unchanged = new.data is fitted.data and not change and all(part is None for part in given)
-        if unchanged and not (forward and specification.states is not None):
-            problem = self.problem
-            return Scenario(
-                self.constraints, self.data, fitted.available, problem.b, problem.plan,
-                problem.design, problem.records,
-            )  # fmt: skip
-        coding, states = specification.coding, specification.states
-        scenario = make_scenario(fitted, new, coding, states, change or {}, forward)
-        return replace(scenario, records=self.problem.records) if unchanged else scenario
-
-    def _as_tables(self, X: Any, W: Any, data: Any, item_data: Any) -> tuple[Any, Any]:
-        if self._specification.conditions.uses_graph or data is not None or item_data is not None:
-            raise CombgraphError("X= and W= replace data= and item_data=, in a model from arrays.")
-        design = self.problem.design
-        table, shared = read_arrays(X, W)
-        for name, given, fitted in (("X", table, design.covariates), ("W", shared, design.terms)):
-            if (X if name == "X" else W) is not None and len(list(given)) != len(fitted):
+            if self._specification.conditions.uses_graph or not (data is item_data is None):
                 raise CombgraphError(
-                    f"{name} has {len(list(given))} columns, but the model has {len(fitted)}."
+                    "X= and W= take the place of data= and item_data=, in a model from arrays only."
                 )
-        if table is not None and not isinstance(X, pd.DataFrame):
-            table.columns = pd.Index(design.covariates)
-        if table is None and not design.covariates:
-            table = pd.DataFrame(index=range(len(shared["w0"])))
-        return table, shared
+            data, item_data = new_arrays(X, W, self.problem.design)
+        return self._specification.scenario(data, graph, available, b, item_data, change, forward)
 
     def subset(self, rows: Any) -> "Model":
         """The model of some observations, given as positions or a mask, coded as this one is.
@@ -320,12 +297,7 @@ class Model:
         return f"<Model {', '.join(terms) or 'from arrays'}: {facts['size']}>"
 
     def __str__(self) -> str:
-        table = self.priors.rename_axis(None).to_string(
-            max_rows=_MOST_PRIORS_SHOWN, float_format="{:.4g}".format
-        )
-        facts = [f"  {name}: {fact}" for name, fact in self._facts().items()]
-        priors = ["  priors (normal):", *(f"    {line}" for line in table.splitlines())]
-        return "\n".join(["Model", *facts, *priors, *(f"  note: {note}" for note in self.notes)])
+        return describing.as_text(self._facts(), self.priors, self.notes)
 
     def _repr_html_(self) -> str:
         table = self.priors.rename(columns={"mean": "prior mean", "sd": "prior sd"})

@@ -17,6 +17,16 @@ if TYPE_CHECKING:
     from combgraph.identification import Identification
 
 _NEARLY_ONE = 0.999
+_MOST_ROWS = 50
+
+
+def as_text(facts: dict[str, str], prior_table: pd.DataFrame, notes: tuple[str, ...]) -> str:
+    """What ``print(model)`` shows."""
+    table = prior_table.rename_axis(None)
+    rows = table.to_string(max_rows=_MOST_ROWS, float_format="{:.4g}".format).splitlines()
+    lines = [f"{name}: {fact}" for name, fact in facts.items()]
+    lines += ["priors:", *(f"  {row}" for row in rows), *(f"note: {note}" for note in notes)]
+    return "\n  ".join(["Model", *lines])
 
 
 def size(problem: Problem) -> dict[str, str]:

@@ -156,7 +156,7 @@ def _levels(expression: Expression, seen: list[str]) -> list[str]:
 
 
 def _location_and_scale(expression: Expression, result: Any, numbers: Floats) -> State:
-    """Whether a factor has units follows from what it is, not from the values it happens to take."""
+    """Whether a factor has units follows from what it is, not from the values that it takes."""
     unitless = expression.function in SPLINES or expression.label == PREVIOUS
     if unitless or (not isinstance(result, dict) and result.dtype.kind == "b"):
         return {"mean": [0.0] * len(numbers), "scale": [1.0] * len(numbers)}

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from combgraph.design.expressions import Expression
@@ -170,7 +171,7 @@ def _check_operators(tokens: list[str]) -> None:
                 f"the formula crosses more than {_MOST_CROSSED} variables with *, which makes too "
                 "many terms. List the interactions that matter, with :."
             )
-    for before, token in zip(tokens, tokens[1:], strict=False):
+    for before, token in pairwise(tokens):
         if token in ("**", "^") and before != ")":
             raise CombgraphError(
                 f"in a formula, {token} crosses terms and does not raise a variable to a power. "

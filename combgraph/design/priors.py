@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from combgraph.arrays import Floats
 from combgraph.design.columns import Column
+from combgraph.design.factors import level_name
 from combgraph.design.formula import parse
 from combgraph.errors import CombgraphError, first_few
 from combgraph.problem import Gaussian
@@ -106,7 +107,7 @@ def choose(
         raise CombgraphError('priors must be a dict by term, such as {"weight": cg.Normal(0, 1)}.')
     settings = []
     for key, prior in priors.items():
-        inner = re.fullmatch(r"\s*(per_item|shared)\((.*)\)\s*", key)
+        inner = re.fullmatch(r"\s*(per_item|shared)\((.*)\)\s*", key, re.DOTALL)
         part, name = inner.groups() if inner else (None, key)
         matches = [
             (found, columns, target)
@@ -140,7 +141,7 @@ def _find(name: str, columns: Sequence[Column]) -> list[int]:
         terms = parse(name).terms
     except CombgraphError:
         return []
-    if len(terms) > 2 or "|" in name or not terms:
+    if sum(bool(term.factors) for term in terms) > 1 or "|" in name or not terms:
         return []
     factors = {factor.label for factor in terms[-1].factors}
     return [k for k, column in enumerate(columns) if set(column.factors) == factors]
@@ -152,7 +153,7 @@ def _by_column(
     if hasattr(prior, "items"):
         settings = {}
         for level, part in prior.items():
-            within = [k for k in found if columns[k].level == str(level)]
+            within = [k for k in found if columns[k].level == level_name(level)]
             if not within:
                 levels = first_few(dict.fromkeys(columns[k].level for k in found), 12)
                 raise CombgraphError(

@@ -20,6 +20,7 @@ from combgraph.limits import require_memory
 from combgraph.problem import Cells, Design
 
 _BYTES_PER_CELL = 48
+_TIMES = ("time", "date", "day", "week", "month", "season", "year", "period")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,6 +67,12 @@ class Conditions:
             self.constraints, self.data, self.item_data, self.cells, items, previous, change or {}
         )
 
+    def scenario(self, design: Design, **rest: Any) -> "Scenario":
+        """These conditions with their design, and any further fields of a `Scenario`."""
+        return Scenario(
+            self.constraints, self.data.copy(), self.available, self.b, self.plan, design, **rest
+        )
+
     def subset(self, rows: Ints) -> "Conditions":
         """Only some of the observations."""
 
@@ -87,13 +94,13 @@ class Conditions:
         """Other conditions. What is not given is kept, as far as it still applies."""
         constraints = self.constraints if graph is None else self.constraints.on_graph(graph)
         table = self.data if data is None else read_data(data, self.data.index.name)
-        if table.equals(self.data) and not table.columns.empty:
+        if table.equals(self.data) and not (table.columns.empty and is_counting(table.index)):
             table = self.data
         same_rows = table is self.data
         same_items = graph is None or constraints.items == self.constraints.items
 
         def still_applies(array: np.ndarray) -> bool:
-            return same_items and (same_rows or len(array) < len(self.data) or len(array) == 1)
+            return same_items and (same_rows or len(array) < len(self.data))
 
         if available is None and same_rows and same_items:
             available = self.available
@@ -104,7 +111,7 @@ class Conditions:
             if not (still_applies(self.b) and constraints.rules == self.constraints.rules):
                 raise CombgraphError(
                     "the model was fitted with its own right sides, which do not carry over to "
-                    "new observations or a new graph. Pass b= for them; constraints.b is the default."
+                    "new observations or a new graph. Pass b= for them."
                 )
             b = self.b
         return Conditions(
@@ -173,10 +180,7 @@ def make_scenario(
         off = np.zeros((1, len(new.constraints.items)), bool)
         design, after_on = (coding.design(new.variables(state, change)) for state in (off, ~off))
         last_on = _last_on(fitted, new, states)
-    return Scenario(
-        new.constraints, new.data.copy(), new.available, new.b, new.plan, design,
-        None, after_on, last_on,
-    )  # fmt: skip
+    return new.scenario(design, design_after_on=after_on, last_on=last_on)
 
 
 def _check(fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[str, Any]) -> None:
@@ -187,27 +191,43 @@ def _check(fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[
             f"cannot change {strangers[0]!r}, which the model does not use. Its variables are "
             f"{first_few(coding.variables, 15) or 'none'}."
         )
-    if callable(change.get(PREVIOUS)) and PREVIOUS not in fitted.data:
+    if callable(change.get(PREVIOUS)):
         raise CombgraphError("previous can be changed to 0 or to 1, not by a function.")
     if coding.per_item.columns and new.constraints.items != fitted.constraints.items:
         raise CombgraphError(
             "per_item coefficients belong to the fitted items, so a new graph must have the same "
             "items in the same order. Leave items out with available=, or fit shared terms only."
         )
-    for name in coding.variables:
-        if name in fitted.item_data and name not in new.item_data and name not in new.data:
-            if not (new.uses_graph and name in new.item_table):
-                raise CombgraphError(
-                    f"{name} was given for the fitted observations and items only. Pass "
-                    f"{'item_data' if new.uses_graph else 'W'}= for the new ones."
-                )
+    for name in sorted((fitted.item_data.keys() - new.item_data.keys()) & set(coding.variables)):
+        if name not in new.data and not (new.uses_graph and name in new.item_table):
+            raise CombgraphError(
+                f"{name} was given for the fitted observations and items only. Pass "
+                f"{'item_data' if new.uses_graph else 'W'}= for the new ones."
+            )
+
+
+def _first_row(fitted: pd.DataFrame, new: pd.DataFrame) -> int:
+    """How many fitted observations come before the new ones: all, unless their times say not."""
+    if new is fitted:
+        return 0
+    clocks = [
+        (known, new[name]) for name, known in fitted.items() if name in new and name in _TIMES
+    ]
+    if not is_counting(new.index):
+        if new.index[0] in fitted.index:
+            return int(fitted.index.get_loc(new.index[0]))
+        clocks = [(fitted.index, new.index)]
+    for known, wanted in clocks:
+        kinds = {known.dtype.kind, wanted.dtype.kind}
+        comparable = kinds <= set("iuf") or kinds == {"M"}
+        if comparable and known.is_unique and known.is_monotonic_increasing:
+            return int((known < pd.Index(wanted)[0]).sum())
+    return len(fitted)
 
 
 def _last_on(fitted: Conditions, new: Conditions, states: Bools) -> Bools:
-    """The state after the fitted observations, or before the one at which the new ones begin."""
-    labels, first = fitted.data.index, new.data.index[:1]
-    by_label = new.data is fitted.data or not is_counting(new.data.index)
-    state = states[labels.get_indexer(first)[0] if by_label else -1]
+    """Each new item's state before the first new observation."""
+    state = states[_first_row(fitted.data, new.data)]
     if new.constraints.items == fitted.constraints.items:
         return state
     was_on = [fitted.constraints.items[j] for j in np.flatnonzero(state)]

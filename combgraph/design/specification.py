@@ -1,7 +1,7 @@
 """From what a user gives to a checked problem: the state behind a `Model`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from combgraph.constraints import Constraints
 from combgraph.design import describing, previous, storing
 from combgraph.design.coding import Coding, Source, learn, read
 from combgraph.design.observations import align
-from combgraph.design.scenario import Conditions, columns_named
+from combgraph.design.scenario import Conditions, Scenario, columns_named, make_scenario
 from combgraph.design.tables import read_availability, read_item_data
 from combgraph.design.variables import PREVIOUS
 from combgraph.errors import CombgraphError
@@ -37,6 +37,27 @@ class Specification:
             available, misreported = self.conditions.available, problem.misreport is not None
             notes += previous.cautions(self.states[:-1], problem.records, available, misreported)
         return notes
+
+    def scenario(
+        self,
+        data: Any,
+        graph: Any,
+        available: Any,
+        b: Any,
+        item_data: Any,
+        change: Mapping[str, Any] | None,
+        forward: bool,
+    ) -> Scenario:
+        """The fitted observations, or others; `Model.scenario` describes the arguments."""
+        new = fitted = self.conditions
+        problem, as_fitted = self.problem, all(x is None for x in (graph, available, b, item_data))
+        if data is not None or not as_fitted:
+            new = fitted.revised(data, graph, available, b, item_data)
+        unchanged = as_fitted and new.data is fitted.data and not change
+        if unchanged and not (forward and self.states is not None):
+            return fitted.scenario(problem.design, records=problem.records)
+        scenario = make_scenario(fitted, new, self.coding, self.states, change or {}, forward)
+        return replace(scenario, records=problem.records) if unchanged else scenario
 
     def subset(self, rows: Ints) -> "Specification":
         """Some of the observations, with the coding, priors and ``previous`` of all of them."""
@@ -95,13 +116,15 @@ def specify(
 ) -> Specification:
     """Check everything that `Model` takes, and reduce it to arrays."""
     uses_previous = PREVIOUS in read(formula).variables
-    if constraints.has_units and (read(per_item).terms or uses_previous):
-        raise CombgraphError(
-            "an edge with a capacity above 1 is split into units that must share one mean, which "
-            f"{PREVIOUS if uses_previous else 'per_item'} would break. Use shared terms, such as "
-            "item:x for an effect of x on each edge."
-        )
     misreport = checking.read_misreport(misreport)
+    unequal = {"per_item": read(per_item).terms, PREVIOUS: uses_previous, "misreport": misreport}
+    for name, used in unequal.items():
+        if used and constraints.has_units:
+            raise CombgraphError(
+                "an edge with a capacity above 1 is split into interchangeable units, and "
+                f"{name} would tell them apart. Leave it out; a shared term such as item:x gives "
+                "each edge its own effect of x."
+            )
     values, table = align(constraints, responses, data)
     conditions = Conditions(
         constraints,

@@ -14,6 +14,7 @@ from combgraph.design.variables import Variable
 from combgraph.encoding import as_index
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
 from combgraph.inequalities import finite_numbers, read_available, require_rows
+from combgraph.problem import Design
 
 _SOURCE = "item_data"
 
@@ -53,6 +54,8 @@ def read_item_data(
         if twice := sorted(found.keys() & variables.keys()):
             raise CombgraphError(f"item_data gives {first_few(twice)} twice. Keep one.")
         variables |= found
+    if variables and constraints.has_units:
+        _require_equal_units(variables, constraints)
     return variables
 
 
@@ -73,6 +76,38 @@ def read_arrays(X: Any, W: Any) -> tuple[pd.DataFrame | None, dict[str, Floats]]
             raise CombgraphError(f"W has shape {W.shape}; give (observations, items, terms).")
         shared = {f"w{k}": W[:, :, k] for k in range(W.shape[2])}
     return table, shared
+
+
+def new_arrays(X: Any, W: Any, fitted: Design) -> tuple[pd.DataFrame | None, dict[str, Floats]]:
+    """`read_arrays` for new observations of a model that was fitted from arrays."""
+    table, shared = read_arrays(X, W)
+    if W is not None:
+        _require_width("W", len(shared), len(fitted.terms))
+    if table is not None:
+        _require_width("X", table.shape[1], len(fitted.covariates))
+        if not isinstance(X, pd.DataFrame):
+            table.columns = pd.Index(fitted.covariates)
+    elif not fitted.covariates:
+        table = pd.DataFrame(index=range(len(W)))
+    return table, shared
+
+
+def _require_width(name: str, given: int, fitted: int) -> None:
+    if given != fitted:
+        raise CombgraphError(f"{name} has {given} columns; give the {fitted} that were fitted.")
+
+
+def _require_equal_units(variables: Mapping[str, Variable], constraints: Constraints) -> None:
+    edges = constraints.item_table()["item"]
+    _, first, edge = np.unique(pd.factorize(edges)[0], return_index=True, return_inverse=True)
+    for name, variable in variables.items():
+        values = np.append(pd.factorize(variable.values)[0], -1)[variable.index]
+        differs = ((values != values[:, first[edge]]) & (values >= 0)).any(axis=0)
+        if differs.any():
+            raise CombgraphError(
+                f"{name} differs between the units of {edges.iloc[differs.argmax()]}, which are "
+                "interchangeable. Give all the units of an edge one value."
+            )
 
 
 def _wide(name: Hashable, table: Any, constraints: Constraints, labels: pd.Index) -> Variable:

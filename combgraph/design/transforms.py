@@ -1,4 +1,4 @@
-"""Splines, polynomials and rescalings: formulaic's transforms, with what they learn kept as data."""
+"""formulaic's splines, polynomials and rescalings, with what they learn kept as plain data."""
 
 from typing import Any
 
