@@ -5,7 +5,6 @@ import platform
 import warnings
 from collections.abc import Collection, Mapping
 from copy import deepcopy
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,14 +15,14 @@ import xarray as xr
 
 from combgraph import __version__
 from combgraph.arrays import Floats
-from combgraph.display import card, counted
+from combgraph.display import card
 from combgraph.errors import CombgraphError, CombgraphWarning, ConvergenceWarning, first_few
-from combgraph.posterior import labelled
+from combgraph.posterior import for_arviz, in_doubt, labelled
 from combgraph.running.checkpoints import Checkpoint
 from combgraph.running.methods import find_method
 from combgraph.running.runner import Run, run_chains
 from combgraph.running.settings import Settings, chosen_seed
-from combgraph.summary import convergence_problem, row_labels, summarise, variables
+from combgraph.summary import convergence_problem, overview, row_labels, summarise, variables
 
 if TYPE_CHECKING:
     from combgraph.checks import Check
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
     from combgraph.prediction import Prediction
 
 _LEVEL = 0.95
-_ROWS_SHOWN = 12
 
 
 class Fit:
@@ -134,25 +132,7 @@ class Fit:
         The columns are observation, item, recorded and probability. The entries in doubt are
         those recorded as unknown, and with `misreport=` all that are available.
         """
-        problem, probability = self._model.problem, self._run.on_probability
-        cells = problem.design.cells
-        recorded = cells.take(problem.records)
-        doubted = np.flatnonzero(np.isnan(recorded) | (problem.misreport is not None))
-        if probability is None and len(doubted):
-            raise CombgraphError(
-                f"method={self._settings['method']!r} does not sample the entries in doubt. "
-                "Fit with method='exact' to get their probabilities."
-            )
-        doubted = doubted[np.argsort(cells.observation[doubted], kind="stable")]
-        items = self._model.constraints.item_names
-        return pd.DataFrame(
-            {
-                "observation": self._model.observations.to_flat_index()[cells.observation[doubted]],
-                "item": [items[item] for item in cells.item[doubted].tolist()],
-                "recorded": recorded[doubted],
-                "probability": np.zeros(0) if probability is None else probability[doubted],
-            }
-        )
+        return in_doubt(self._model, self._run.on_probability, self._settings["method"])
 
     def to_arviz(self, *, log_likelihood: bool | xr.Dataset = False) -> Any:
         """The draws as the installed ArviZ takes them: InferenceData before 1.0, else a DataTree.
@@ -160,30 +140,15 @@ class Fit:
         ``az.loo`` and ``az.compare`` need `log_likelihood`: True, or a result of
         `Fit.log_likelihood`, in which case only the draws that it used are included.
         """
-        groups = {"posterior": self.posterior}
-        if self._sample_stats:
-            groups["sample_stats"] = self.sample_stats
-        if log_likelihood is not False:
-            from combgraph.likelihood.pointwise import require_log_likelihood
+        from combgraph.likelihood.pointwise import require_log_likelihood
 
+        groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
+        if log_likelihood is not False:
             given = self.log_likelihood() if log_likelihood is True else log_likelihood
-            given = require_log_likelihood(given)
-            groups["log_likelihood"] = given[["log_likelihood"]].rename(log_likelihood="response")
-            if given.sizes["draw"] < self._posterior.sizes["draw"]:
-                groups = {name: group.sel(draw=given["draw"]) for name, group in groups.items()}
-        for group in groups.values():
-            group.attrs.update(
-                inference_library="combgraph",
-                inference_library_version=self._settings["versions"]["combgraph"],
-                sample_dims=["chain", "draw"],
-            )
-        try:
-            arviz = import_module("arviz")
-        except ModuleNotFoundError:
-            return xr.DataTree.from_dict(groups)
-        if arviz.__version__.startswith("0."):
-            return arviz.InferenceData(**groups)
-        return xr.DataTree.from_dict(groups)
+            logs = require_log_likelihood(given)[["log_likelihood"]]
+            groups = {name: group.sel(draw=logs["draw"]) for name, group in groups.items()}
+            groups["log_likelihood"] = logs.rename(log_likelihood="response")
+        return for_arviz(groups, self._settings["versions"]["combgraph"])
 
     def predict(self, data: Any = None, graph: Any = None, **options: Any) -> "Prediction":
         """Each item's probability with its band: as fitted, or for new `data` or a new `graph`.
@@ -216,7 +181,7 @@ class Fit:
         self,
         *,
         draws: int | None = 1000,
-        particles: int = 64,
+        particles: int = 32,
         seed: int | None = None,
         workers: int | None = None,
     ) -> xr.Dataset:
@@ -280,37 +245,14 @@ class Fit:
         """The same draws, for other observations with the same coefficients."""
         return Fit(model, self._run._replace(on_probability=None), self._settings)
 
-    def _headline(self) -> str:
-        sizes, settings = self._posterior.sizes, self._settings
-        return (
-            f"Fit by the {settings['method']} method: {counted(sizes['chain'], 'chain')} of "
-            f"{counted(sizes['draw'], 'draw')}, seed {settings['seed']}"
-        )
-
-    def _cautions(self) -> list[str]:
-        approximate = self._settings["approximate"]
-        cautions = [
-            approximate and f"This posterior is approximate: {approximate.rstrip('.')}.",
-            self._settings["interrupted"] and "The run was interrupted.",
-            convergence_problem(self._summary(_LEVEL, False)),
-        ]
-        return [caution for caution in cautions if caution]
-
-    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
-        table = self._summary(_LEVEL, False)
-        shown = table.head(_ROWS_SHOWN).round(3).round({"ess_bulk": 0, "ess_tail": 0})
-        if not shown["note"].any():
-            shown = shown.drop(columns="note")
-        rest = len(table) - len(shown)
-        return shown, [f"summary() has {rest:,} more rows."] * (rest > 0) + self._cautions()
-
     def __repr__(self) -> str:
-        shown, remarks = self._shown()
-        return "\n".join([self._headline(), shown.to_string(max_colwidth=50), *remarks])
+        headline, table, remarks = overview(self)
+        text = table.to_string(max_colwidth=50, float_format="{:.4g}".format)
+        return "\n".join([headline, text, *remarks])
 
     def _repr_html_(self) -> str:
-        shown, remarks = self._shown()
-        return card(self._headline(), {}, table=shown, notes=remarks)
+        headline, table, remarks = overview(self)
+        return card(headline, {}, table=table, notes=remarks)
 
 
 def fit_model(

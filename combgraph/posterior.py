@@ -1,12 +1,15 @@
-"""The draws of a run as labelled arrays."""
+"""The draws of a run as labelled arrays and tables."""
 
 from collections.abc import Hashable, Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from combgraph.arrays import frozen
+from combgraph.arrays import Floats, frozen
+from combgraph.errors import CombgraphError
 from combgraph.samplers.protocol import Arrays
 
 if TYPE_CHECKING:
@@ -55,3 +58,39 @@ def labelled(model: "Model", draws: Arrays) -> tuple[xr.Dataset, xr.Dataset]:
         if name.startswith("stat:")
     }
     return posterior, xr.Dataset(statistics, samples)
+
+
+def in_doubt(model: "Model", probability: Floats | None, method: str) -> pd.DataFrame:
+    """The table of `Fit.unknown`, from each cell's chance of being on."""
+    problem = model.problem
+    cells = problem.design.cells
+    recorded = cells.take(problem.records)
+    doubted = np.flatnonzero(np.isnan(recorded) | (problem.misreport is not None))
+    if probability is None and len(doubted):
+        raise CombgraphError(
+            f"method={method!r} does not sample the entries in doubt. "
+            "Fit with method='exact' to get their probabilities."
+        )
+    doubted = doubted[np.argsort(cells.observation[doubted], kind="stable")]
+    items = model.constraints.item_names
+    return pd.DataFrame(
+        {
+            "observation": model.observations.to_flat_index()[cells.observation[doubted]],
+            "item": [items[item] for item in cells.item[doubted].tolist()],
+            "recorded": recorded[doubted],
+            "probability": np.zeros(0) if probability is None else probability[doubted],
+        }
+    )
+
+
+def for_arviz(groups: dict[str, xr.Dataset], version: str) -> Any:
+    """The groups that have variables, in the container that the installed ArviZ takes."""
+    source = {"inference_library": "combgraph", "inference_library_version": version}
+    groups = {name: group.assign_attrs(source) for name, group in groups.items() if group}
+    try:
+        arviz = import_module("arviz")
+    except ModuleNotFoundError:
+        return xr.DataTree.from_dict(groups)
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)

@@ -10,13 +10,16 @@ import xarray as xr
 
 from combgraph.arrays import Floats
 from combgraph.diagnostics import by_coefficient, convergence
+from combgraph.display import counted
 from combgraph.errors import CombgraphError, first_few
 
 if TYPE_CHECKING:
+    from combgraph.fit import Fit
     from combgraph.identification import Identification
 
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 400
+_ROWS_SHOWN = 12
 _COLUMNS = ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
 
 
@@ -106,3 +109,24 @@ def convergence_problem(summary: pd.DataFrame) -> str | None:
     if not findings:
         return None
     return " ".join([*findings, "Fit again with more draws= and warmup= before relying on these."])
+
+
+def overview(fit: "Fit") -> tuple[str, pd.DataFrame, list[str]]:
+    """A headline, the summary's first rows, and remarks: what a fit shows when it is printed."""
+    settings, stats, summary = fit.settings, fit.sample_stats, fit.summary()
+    headline = (
+        f"Fit by the {settings['method']} method: {counted(stats.sizes['chain'], 'chain')} of "
+        f"{counted(stats.sizes['draw'], 'draw')}, seed {settings['seed']}"
+    )
+    shown = summary.head(_ROWS_SHOWN).round({"ess_bulk": 0, "ess_tail": 0})
+    rest, approximate = len(summary) - len(shown), settings["approximate"]
+    remarks = [
+        rest and f"summary() has {counted(rest, 'more row')}.",
+        "acceptance" in stats and f"Acceptance rate: {float(stats['acceptance'].mean()):.2f}.",
+        "diverging" in stats and f"Divergent draws: {int(stats['diverging'].sum()):,}.",
+        approximate and f"This posterior is approximate: {approximate.rstrip('.')}.",
+        settings["interrupted"] and "The run was interrupted.",
+        convergence_problem(summary),
+    ]
+    table = shown if shown["note"].any() else shown.drop(columns="note")
+    return headline, table, [str(remark) for remark in remarks if remark]

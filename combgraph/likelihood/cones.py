@@ -22,7 +22,6 @@ MOST_ITEMS = 20_000
 _VALUES_AT_ONCE = 2**21
 _PILOT_ROUNDS = 10
 _MOST_TILTED = 256
-_ALL_TILTED = 24
 
 
 class Rules(NamedTuple):
@@ -152,7 +151,7 @@ def _sampled(
     sampler: Callable[..., None], shape: tuple[Any, ...], means: Floats, on: int, effort: Effort
 ) -> Estimate:
     items, particles = means.shape[1], effort.particles
-    tilted = items if items <= _ALL_TILTED else min(on, _MOST_TILTED)
+    tilted = min(on, _MOST_TILTED)
     tilt = _tilt(sampler, shape, means.mean(axis=0, keepdims=True), tilted, effort.stream)
     estimate = effort.exactly(0.0)
     draws_at_once = max(1, _VALUES_AT_ONCE // (particles * items))

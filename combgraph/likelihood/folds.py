@@ -26,10 +26,13 @@ def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
     fold = _fold_of_each(folds, len(model.observations), whole_number("seed", seed, 0))
     if "checkpoint" in options:
         raise CombgraphError("kfold() makes several fits, so it takes no checkpoint=.")
-    repeated = {name: settings[name] for name in _REPEATED} | {"progress": False}
+    repeated = {name: settings[name] for name in _REPEATED}
+    repeated["progress"] = False
     if options.get("method", settings["method"]) == settings["method"]:
         repeated |= settings["options"]
-    where = {name: options[name] for name in ("workers", "executor") if name in options}
+    where: dict[str, Any] = {
+        name: options[name] for name in ("workers", "executor") if name in options
+    }
     scores, cautions = np.zeros(len(fold)), []
     for k in range(fold.max() + 1):
         with warnings.catch_warnings(record=True, action="always") as raised:
@@ -73,10 +76,10 @@ def _item_scores(fit: "Fit", where: dict[str, Any]) -> Floats:
     prediction = fit.predict(draws=draws, noise=_NOISE, progress=False, **where)
     on = prediction.probability.to_numpy()
     if problem.misreport is not None:
-        rates = problem.misreport
+        rates: Any = problem.misreport
         if rates == "estimate":
             rates = fit.posterior["misreport"].mean(("chain", "draw")).to_numpy()
-        on = on * (1 - rates[1]) + (1 - on) * rates[0]  # type: ignore[operator]
+        on = on * (1 - rates[1]) + (1 - on) * rates[0]
     # What never came up in the simulations counts as having come up half a time.
     chance = np.maximum(np.where(problem.records == 1, on, 1 - on), 0.5 / (draws * _NOISE))
     cells = problem.design.cells

@@ -1,4 +1,4 @@
-"""The chance of one observation's record: a sum over the true responses that could lie behind it."""
+"""The chance of one observation's record: a sum over the true responses behind it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ class Record:
         totals = problem.b[row % len(problem.b), rules] - A @ plan.forced_on[row % plan.n]
         A = sp.csr_array(A @ sp.diags_array(is_open.astype(float)))
         A.eliminate_zeros()
-        # A rule that cannot be exceeded is in no block. It is tight only with each term at its most.
+        # A rule that cannot be exceeded is in no block, and is tight only with all terms maximal.
         idle = A.maximum(0).sum(axis=1) < totals + TOLERANCE
         pinned[A[idle].indices] = A[idle].data > 0
         return cls(label, values, rates, pinned, A[~idle], totals[~idle])
@@ -119,7 +119,7 @@ def _summed(rules: Rules, record: Record, effort: Effort) -> Estimate:
 
 def _possible_truths(rules: Rules, record: Record, tight: sp.csr_array, totals: Floats) -> Bools:
     may_be_on, may_be_off = (
-        np.isfinite(record.log_chance(rules.items, truth)).any(axis=0) for truth in (True, False)
+        record.log_chance(rules.items, truth).max(axis=0) > -np.inf for truth in (True, False)
     )
     doubted, settled = may_be_on & may_be_off, may_be_on & ~may_be_off
     if not doubted.any():

@@ -4,7 +4,7 @@ An item's margin is its utility if it is on, and minus its utility if it is off.
 best when the margins of every feasible set of flips add up to 0 or more. With the items not yet
 drawn held at infinity, the next margin need only exceed a floor set by those already drawn. It is
 drawn from a normal truncated there, so no particle dies, and the product of the masses is an
-unbiased estimate of the response's probability. The three kernels differ in how they find the floor.
+unbiased estimate of the response's probability. The kernels differ in how they find the floor.
 """
 
 import math

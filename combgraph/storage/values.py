@@ -80,7 +80,7 @@ class Writer:
         return [array.dtype.str, list(array.shape), start]
 
     def _sequence(self, values: Sequence[Any]) -> list[Any]:
-        """Values one by one or, where many are alike, a column at a time, as a large graph needs."""
+        """Values one by one or, where many are alike, a column at a time, for large graphs."""
         kinds = set(map(type, values))
         if kinds <= _PLAIN:
             return ["plain", list(values)]
