@@ -70,7 +70,7 @@ class Encoder:
         if sp.issparse(responses):
             return responses.astype(float).toarray(out=self._zeros(responses.shape[0])), None
         if np.ma.isMaskedArray(responses):
-            responses = responses.astype(float).filled(np.nan)
+            responses = np.ma.filled(responses.astype(float), np.nan)
         elif hasattr(responses, "__array__"):
             responses = np.asarray(responses)
         elif is_list_like(responses):

@@ -118,7 +118,7 @@ def completable(A: sp.csr_array, b: Floats, on: Bools, free: Bools) -> Bools:
     """(n,): whether some values of the `free` entries keep every rule. `b` is (n, m)."""
     from scipy.optimize import LinearConstraint, milp
 
-    possible = ~broken_rules(A, b, on, free).any(axis=1)
+    possible = np.logical_not(broken_rules(A, b, on, free).any(axis=1))
     answers: dict[bytes, bool] = {}
     for i in np.flatnonzero(possible & broken_rules(A, b, on).any(axis=1)):
         room = b[i] - A @ on[i]

@@ -22,7 +22,10 @@ def private_copy(graph: Any) -> nx.Graph | None:
         return graph
     if not isinstance(graph, nx.Graph):
         raise CombgraphError(f"graph must be a networkx graph, not a {type(graph).__name__}.")
-    copy = nx.freeze(graph.copy())
+    # ``graph.copy()`` adds each undirected edge twice, which doubles the time on a large graph.
+    copy = nx.create_empty_copy(graph)
+    copy.add_edges_from(graph.edges(data=True, **({"keys": True} if graph.is_multigraph() else {})))
+    nx.freeze(copy)
     copy._combgraph_copy = True
     return copy
 
