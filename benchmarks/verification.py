@@ -14,7 +14,7 @@ from combgraph.verification import Verdict, feasible_responses, integrality, tot
 def network_matrix(
     m: int, d: int, rng: np.random.Generator, reach: int | None = None
 ) -> np.ndarray:
-    """The paths of d random arcs through a random tree of m edges; a small `reach` makes it deep."""
+    """The paths of d random arcs in a random tree of m edges; a small `reach` makes it deep."""
     to_root = np.zeros((m + 1, m), np.int8)
     for node in range(1, m + 1):
         to_root[node] = to_root[rng.integers(max(node - (reach or m), 0), node)]

@@ -69,11 +69,12 @@ def is_implied(polytope: Polytope, row: int) -> bool:
     best = others.maximise(objective)
     if best is None:
         return False
-    bound, unpaid = Fraction(0), {j: as_fraction(objective[j]) for j in np.flatnonzero(objective)}
+    bound = Fraction(0)
+    unpaid = {j: as_fraction(objective[j]) for j in np.flatnonzero(objective)}
     for k in np.flatnonzero(best.prices > 0):
         price = Fraction(best.prices[k]).limit_denominator(10**6)
         bound += price * as_fraction(others.b[k])
         entries = slice(others.A.indptr[k], others.A.indptr[k + 1])
         for j, entry in zip(others.A.indices[entries], others.A.data[entries], strict=True):
-            unpaid[j] = unpaid.get(j, 0) - price * as_fraction(entry)
-    return bound + sum(max(part, 0) for part in unpaid.values()) <= as_fraction(polytope.b[row])
+            unpaid[j] = unpaid.get(j, Fraction(0)) - price * as_fraction(entry)
+    return bound + sum(part for part in unpaid.values() if part > 0) <= as_fraction(polytope.b[row])

@@ -1,9 +1,7 @@
 """Check a matrix, its right side and a time limit, and put them in the one form used here."""
 
-import math
 import time
 from collections.abc import Iterable, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -91,7 +89,7 @@ class Clock:
     """The time left for searches. With a limit of 0 none starts, so the result is repeatable."""
 
     def __init__(self, seconds: float) -> None:
-        if not isinstance(seconds, Real) or math.isnan(seconds) or seconds < 0:
+        if not isinstance(seconds, int | float | np.number) or not seconds >= 0:
             raise CombgraphError(f"time_limit is {seconds!r}; give a number of seconds, 0 or more.")
         self.seconds = float(seconds)
         self._end = time.monotonic() + self.seconds

@@ -20,7 +20,7 @@ class _Lines(NamedTuple):
     """The rows, or the columns, of a sparse matrix."""
 
     start: Ints
-    index: Ints
+    position: Ints
     entry: Floats
 
 
@@ -83,8 +83,8 @@ def _search(
     # Items in the order in which they got a value; the first `charged` are counted in the slacks.
     trail = np.empty(d, np.int64)
     # Slacks are restored from copies, since adding back would let rounding errors grow.
-    undo_row = np.empty(len(rows.index), np.int64)
-    undo_slack = np.empty(len(rows.index), np.float64)
+    undo_row = np.empty(len(rows.position), np.int64)
+    undo_slack = np.empty(len(rows.position), np.float64)
     # For each item that was set to 0 by choice: its place in order, in trail and in the undo log.
     choices = np.empty((d, 3), np.int64)
     count = steps = place = depth = given = charged = logged = np.int64(0)
@@ -94,7 +94,7 @@ def _search(
             item = trail[charged]
             charged += 1
             for k in range(columns.start[item], columns.start[item + 1]):
-                row, entry = columns.index[k], columns.entry[k]
+                row, entry = columns.position[k], columns.entry[k]
                 steps += 1
                 if (entry > 0) != (value[item] == 1):
                     continue
@@ -107,7 +107,7 @@ def _search(
                 if slack[row] < largest[row]:
                     steps += rows.start[row + 1] - rows.start[row]
                     for e in range(rows.start[row], rows.start[row + 1]):
-                        other = rows.index[e]
+                        other = rows.position[e]
                         if value[other] == _FREE and abs(rows.entry[e]) > slack[row]:
                             value[other] = 1 if rows.entry[e] < 0 else 0
                             trail[given] = other
@@ -126,7 +126,7 @@ def _search(
                         found[count, item] = value[item]
                 count += 1
             if depth == 0:
-                return count if count <= limit else -1
+                return int(count) if count <= limit else -1
             depth -= 1
             place, charged = choices[depth, 0], choices[depth, 1]
             while given > charged:
