@@ -1,5 +1,6 @@
 """Plots of a fit's coefficients, and of how well its chains mixed."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -47,12 +48,17 @@ def _chosen(summary: pd.DataFrame, terms: Terms) -> pd.DataFrame:
     return summary.loc[list(dict.fromkeys(rows))]
 
 
+def _short(term: str) -> str:
+    """A long term without the options of its functions, such as a spline's ``df=5``."""
+    return term if len(term) <= 40 else re.sub(r"(, \w+=[^,()]+)+", ", …", term)
+
+
 def _rows(fit: "Fit", terms: Terms, level: float, ax: Canvas) -> tuple[pd.DataFrame, Axes]:
     """The terms to show, and a panel with a named row for each."""
     chosen = _chosen(fit.summary(level), terms)
     table = chosen.head(_MOST_ROWS)
     panel = style.one_panel(ax, (6.5, 1.3 + 0.24 * len(table)))
-    style.name_rows(panel, list(table.index))
+    style.name_rows(panel, [_short(term) for term in table.index])
     panel.axvline(0, color=style.GREY, linewidth=0.8, zorder=0)
     if len(table) < len(chosen):
         style.remark(panel, f"the first {len(table)} of {len(chosen):,} terms")
@@ -63,7 +69,7 @@ def forest(fit: "Fit", terms: Terms = None, *, level: float = 0.95, ax: Canvas =
     """Each coefficient's posterior mean and credible interval.
 
     `terms` names rows of ``fit.summary()``, or their beginnings; the first 40 are shown. A term
-    that the data cannot determine is drawn hollow and dotted, and does not set the scale.
+    that the data cannot determine is drawn hollow and dotted, and may run off the scale.
     """
     table, panel = _rows(fit, terms, level, ax)
     rows, doubtful = np.arange(len(table)), undetermined(table).to_numpy()
@@ -76,6 +82,8 @@ def forest(fit: "Fit", terms: Terms = None, *, level: float = 0.95, ax: Canvas =
 
     if not doubtful.all():
         draw(~doubtful, style.colour(0), style.colour(0), "solid")
+        panel.update_datalim(np.column_stack([table["mean"], rows]))
+        panel.autoscale_view()
         panel.set_xlim(panel.get_xlim())
     if doubtful.any():
         key = draw(doubtful, style.GREY, "white", "dotted")
@@ -131,7 +139,7 @@ def _by_chain(
         lines = draw(panel, fit.draws(term).to_numpy())
         for chain, line in enumerate(lines):
             line.set(color=style.colour(chain), linestyle=style.dash(chain))
-        panel.set_title(style.text(term, 44), loc="left", fontsize="small")
+        panel.set_title(style.text(_short(term), 44), loc="left", fontsize="small")
     entries: list[tuple[Artist, str]] = [(line, f"chain {k}") for k, line in enumerate(lines)]
     style.legend(ax, axes[0], entries, 4)
     x, y = axis_names

@@ -62,7 +62,7 @@ def draw_curves(
         table = curve.table.assign(x=place[curve.table.index]).dropna(subset=["x", "probability"])
         draw = _line if curve.joined else _dots
         entries[name or "predicted"] = draw(axes[0 if overlaid else p], table, hue, pattern, parts)
-        keys |= _beside(axes[0 if overlaid else p], table, hue, curve.joined, parts)
+        keys |= _beside(axes[0 if overlaid else p], table, hue, pattern, curve.joined, parts)
         if parts.bands and curve.joined:
             keys[f"{100 * level:g}% credible band"] = Patch(color=style.GREY, alpha=0.3, lw=0)
 
@@ -79,7 +79,7 @@ def draw_curves(
 
 
 def _line(panel: Axes, table: pd.DataFrame, hue: int, pattern: int, parts: Parts) -> Artist:
-    at = table.groupby("x").mean()
+    at = table.groupby("x")[["probability", "lower", "upper"]].mean()
     colour, dash = style.colour(hue), style.dash(pattern)
     if len(at) == 1:
         panel.plot(at.index, at["probability"], "_", color=colour, markersize=14, mew=2)
@@ -90,19 +90,19 @@ def _line(panel: Axes, table: pd.DataFrame, hue: int, pattern: int, parts: Parts
         if parts.bands:
             panel.fill_between(at.index, at["lower"], at["upper"], color=colour, alpha=0.17, lw=0)
     seen = parts.observed and "observed" in table and table["observed"].notna().any()
-    shape = style.marker(hue) if seen else ""
+    shape = style.marker(pattern) if seen else ""
     return Line2D([], [], color=colour, linestyle=dash, marker=shape, mfc="white", markersize=4)
 
 
 def _dots(panel: Axes, table: pd.DataFrame, hue: int, pattern: int, parts: Parts) -> Artist:
-    look = {"color": style.colour(hue), "marker": style.marker(hue), "linestyle": "", "mew": 0}
+    look = {"color": style.colour(hue), "marker": style.marker(pattern), "linestyle": "", "mew": 0}
     panel.plot(table["x"], table["probability"], markersize=3, alpha=0.4, **look)
     panel.lines[-1].set_rasterized(len(table) > _MOST_DOTS)
     return Line2D([], [], markersize=5, **look)
 
 
 def _beside(
-    panel: Axes, table: pd.DataFrame, hue: int, joined: bool, parts: Parts
+    panel: Axes, table: pd.DataFrame, hue: int, pattern: int, joined: bool, parts: Parts
 ) -> dict[str, Artist]:
     """Draw the observed shares and the curve without competition; return their legend keys."""
     keys: dict[str, Artist] = {}
@@ -120,8 +120,8 @@ def _beside(
         if bins.nunique() > _MOST_POINTS:
             bins = np.floor(bins.rank(method="min", pct=True) * (_MOST_POINTS // 3 - 1e-9))
         shares = known.groupby(bins.to_numpy())[["x", "observed"]].mean()
-        look = {"linestyle": "", "mfc": "white", "markersize": 3.2, "mew": 0.8, "zorder": 3}
-        shape = style.marker(hue)
+        look = {"linestyle": "", "mfc": "none", "markersize": 3.6, "mew": 0.7, "zorder": 3}
+        shape = style.marker(pattern)
         panel.plot(shares["x"], shares["observed"], color=style.colour(hue), marker=shape, **look)
         keys["observed share"] = Line2D([], [], color=style.GREY, marker="o", **look)
     return keys

@@ -147,12 +147,14 @@ def _edges(
     else:
         lines.set_segments(ends)
         panel.add_collection(lines)
-    records = LineCollection([], colors=style.colour(1), linestyles=[(0, (3, 3))], linewidths=1.1)
+    records = LineCollection([], colors=style.colour(1), linestyles=[(0, (3, 3))], linewidths=1.6)
     panel.add_collection(records)
     _name_nodes(panel, layout, constraints.roles)
 
-    top = float(strength.max(initial=0)) or 1.0
-    levels = np.array([float(f"{top * share:.2g}") for share in (0.1, 0.5, 1)])
+    # The widest line stands for 1, unless that would leave every edge a hairline.
+    largest = float(strength.max(initial=0)) or 1.0
+    top = max(largest, min(1.0, 6 * largest))
+    levels = np.array([float(f"{largest * share:.1g}") for share in (0.1, 0.5, 1)])
     entries: list[tuple[Artist, str]] = [
         (Line2D([], [], linewidth=width, color=colour), f"{level:g}")
         for level, width, colour in zip(levels, *_weight(levels / top), strict=True)

@@ -30,8 +30,9 @@ def heatmap(
 ) -> Axes:
     """Each edge's probability in one observation, or on average: males by females, say.
 
-    The observation is named as in `graph`. A dot marks a recorded edge, and hatching one that does not exist. Beyond `max_nodes` rows or
-    columns, those with the strongest edges are shown, and the picture says so.
+    The observation is named as in `graph`. A dot marks a recorded edge, and hatching one that does
+    not exist. Beyond `max_nodes` rows or columns, those with the strongest edges are shown, and the
+    picture says so.
     """
     style.require_count("max_nodes", max_nodes)
     constraints = prediction.constraints

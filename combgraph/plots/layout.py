@@ -29,7 +29,8 @@ def lay_out(graph: nx.Graph, first_role: set[Hashable] | None = None) -> Layout:
     """Lay out a graph whose edges may carry a ``strength``.
 
     Nodes that all have ``pos``, or ``x`` and ``y``, stay there. An undirected graph whose edges all
-    leave `first_role` gets two columns. A directed graph gets layers, unless most of it is one cycle.
+    leave `first_role` gets two columns. A directed graph gets layers, unless most of it is
+    one cycle.
     """
     places = {node: _own_place(attributes) for node, attributes in graph.nodes(data=True)}
     if places and None not in places.values():

@@ -138,7 +138,7 @@ function drawGraph(frame, rows, found, isFound) {
     }
   } else {
     for (const row of [...chosen].reverse()) {
-      const share = Math.min(row.probability / contents.strongest, 1);
+      const share = Math.min(row.probability / Math.min(1000, 6 * contents.strongest), 1);
       const group = add(picture, "g", { class: found && !isFound(row) ? "dim" : "" });
       const d = between(row.ends);
       const weight = { "stroke-width": 0.4 + 5 * share, opacity: 0.12 + 0.8 * Math.sqrt(share) };

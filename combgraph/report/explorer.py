@@ -62,6 +62,10 @@ def explorer(prediction: "Prediction") -> tuple[dict[str, Any], list[str]]:
     }
     limits = [f"The slider stops at {len(times)} of the {n:,} observations, evenly spaced."]
     limits *= len(times) < n
+    if error := prediction.mc_error.to_numpy().max():
+        limits.append(f"The probabilities are simulated, with standard errors up to {error:.1g}.")
+    if constraints.on == "edges" and not pairs:
+        limits.append("A predicted flow or route may include a cycle that is apart from its path.")
     if any(len(table) < count for _, count, table in frames):
         limits.append(
             f"To keep this file small, it holds at most {room:,} items for each observation: the "

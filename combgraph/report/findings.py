@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -81,7 +82,7 @@ def _shared(fit: "Fit", rows: list[Any]) -> list[str]:
         alone = ":" not in term and not any(_mentions(own, name) for name in uses[term])
         alone &= not any(uses[term] & names for other, names in uses.items() if other != term)
         if alone and (level or row.Index == term):
-            sentences[row.Index] = _effect(row, term, level and level[1], thing)
+            sentences[row.Index] = _effect(fit, row, term, level and level[1], thing)
         elif level or (terms == term).sum() == 1:
             sentences[row.Index] = (
                 f"The coefficient of {row.Index} is {_estimate(row)}. It involves a variable that "
@@ -106,16 +107,27 @@ def _mentions(term: str, name: str) -> bool:
     return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) is not None
 
 
-def _effect(row: Any, term: str, level: str | None, thing: str) -> str:
+def _reference(fit: "Fit", variable: str, columns: Container[str]) -> str:
+    """The level of a category that has no column of its own."""
+    if variable in fit.model.variables:
+        levels = map(str, fit.model.variable(variable).dropna().unique())
+        left_out = [level for level in levels if f"{variable}[T.{level}]" not in columns]
+        if len(left_out) == 1:
+            return left_out[0]
+    return "the reference level"
+
+
+def _effect(fit: "Fit", row: Any, term: str, level: str | None, thing: str) -> str:
     if level is not None:
-        subject, change = f"{term} being {level}", "against the reference level, it"
+        other = _reference(fit, term, fit.model.problem.design.terms)
+        subject, change = f"{term} being {level} rather than {other}", "it"
     elif term == "previous":
         subject, change = "having been on in the observation before", "it"
         if thing == "a pair":
             subject = "having been paired the time before"
     else:
         subject, change = f"higher {term}", "each extra unit"
-    size = f"{change} changes the utility of {thing} by {_estimate(row)}."
+    size = f"{change} changes the utility by {_estimate(row)}."
     if not _is_clear(row):
         return f"There is no clear effect of {subject.removeprefix('higher ')}: {size}"
     opening = subject if level is not None else subject[0].upper() + subject[1:]
@@ -130,6 +142,9 @@ def _per_item(fit: "Fit", rows: list[Any]) -> list[str]:
         item_of = {row: item for item, row in own if row}
         if covariate == "Intercept" or not item_of:
             continue
+        if level := re.fullmatch(r"([^:]+)\[T\.([^:]*)\]", covariate):
+            other = _reference(fit, level[1], fit.model.problem.design.covariates)
+            covariate = f"{level[1]} being {level[2]} rather than {other}"
         clear = _clearest_first([row for row in item_of if _is_clear(row)])
         if not clear:
             sentences.append(f"No item has a clear coefficient on {covariate}.")

@@ -103,11 +103,11 @@ def _data(fit: "Fit", notes: Iterable[str]) -> str:
 
 def _findings(fit: "Fit", prediction: Prediction, by: list[str]) -> str:
     summary = fit.summary()
-    said = findings.coefficients(fit) or ["The data determine no effect of a covariate."]
+    said = findings.coefficients(fit) or ["There is no single coefficient to report."]
     parts = [
         markup.bullets(said),
         markup.paragraph(
-            "Utility is the model's measure of attraction; chance alone moves it by about 1. An "
+            "Utility is how strongly the model favours an item; chance moves it by about 1. An "
             "effect is called clear when its 95% credible interval leaves out zero, which happens "
             "for about one in twenty effects that are truly absent. These are associations.",
             "aside",

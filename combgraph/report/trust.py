@@ -53,8 +53,8 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
     doubtful = summary.index[undetermined(summary)]
     if len(doubtful):
         sentence = (
-            f"The data cannot determine {first_few(doubtful, 8)}. What the table gives for these "
-            "reflects the prior, and is not a finding."
+            f"The data cannot determine {first_few(_as_terms(fit, doubtful), 6)}. What the table gives for these "
+            "leans on the prior, and is not a finding. Fitted probabilities are not affected."
         )
         found.append(Remark(sentence, "the data cannot determine some terms"))
     else:
@@ -76,6 +76,14 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
     if not checks:
         found.append(Remark("No predictive check was run.", "no predictive check was run"))
     return sorted(found, key=lambda remark: not remark.brief)
+
+
+def _as_terms(fit: "Fit", rows: Sequence[str]) -> list[str]:
+    """Summary rows, with a term's name in place of its columns where all of them are there."""
+    term_of = dict(zip(fit.model.problem.design.terms, fit.model.column_terms, strict=True))
+    partial = {term_of[row] for row in term_of.keys() - set(rows)}
+    names = (row if term_of.get(row) in partial else term_of.get(row, row) for row in rows)
+    return list(dict.fromkeys(names))
 
 
 def _diagnostics(fit: "Fit") -> str:
