@@ -62,20 +62,22 @@ class PairRecords(Records):
         """Every row of the pair file, by its number: time, male, female and what was done."""
         return self._rows.copy()
 
+    def item_data(self, formula: str | None) -> dict[str, NDArray[Any]]:
+        """The variables of `formula` that change by period, each as a (periods, pairs) array."""
+        _, used = formulas.respell(formula, self._variables, self._faults)
+        changing = self._changing
+        return {name: changing.by_pair(name) for name in changing.variables if name in used}
+
     def model(self, formula: str | None = None, **options: Any) -> "cg.Model":
         """The model of these records, with `formula` or else the default one.
 
         `options`, such as `priors` and `misreport`, go to `combgraph.Model`.
         """
-        formula, used = formulas.respell(
-            self.formula if formula is None else formula, self._variables, self._faults
-        )
-        changing = {
-            name: self._changing.by_pair(name) for name in self._changing.variables.keys() & used
-        }
+        formula = self.formula if formula is None else formula
+        formula, _ = formulas.respell(formula, self._variables, self._faults)
         given = {
             "data": self.data,
-            "item_data": changing or None,
+            "item_data": self.item_data(formula) or None,
             "available": None if self.available.all() else self.available,
             "b": self.b,
             "tight": self.tight,

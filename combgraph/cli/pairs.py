@@ -1,0 +1,44 @@
+"""``combgraph pairs``: from records of who was paired with whom to probabilities and a report."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import adapters
+import combgraph as cg
+from adapters.reading.tables import variable_name
+from combgraph.cli.results import FITTED, announce, fit_and_write
+from combgraph.cli.spreadsheets import write_csv
+from combgraph.cli.staging import protect_inputs, staged
+
+_READING = (
+    "male", "female", "time", "id", "sex", "periods", "bin", "within", "repeats", "unlisted",
+    "covariates", "dates", "encoding", "decimal",
+)  # fmt: skip
+# What ``combgraph predict`` needs to read new birds and periods as these were read.
+_KEPT = ("time", "id", "sex", "bin", "within")
+
+
+def run(options: Namespace) -> None:
+    """Read, fit and write."""
+    protect_inputs(options.out, FITTED, [options.pairs, options.individuals, options.covariates])
+    with staged(options.out) as folder:
+        analyse(options, folder)
+
+
+def analyse(options: Namespace, folder: Path) -> "cg.Fit":
+    """Do the command's work, with its results going into `folder`."""
+    reading = {name: getattr(options, name) for name in _READING}
+    if reading["time"].lower() in ("", "none"):
+        reading["time"] = None
+    records = adapters.read_pairs(options.pairs, options.individuals, **reading)
+    group = options.within and variable_name(options.within).lower()
+    everyone_has_one = all(group in traits for traits in records.constraints.graph.nodes.values())
+    notes = {
+        "command": "pairs",
+        "read": announce(records.notes),
+        "by": group if everyone_has_one else None,
+        "reading": {name: reading[name] for name in _KEPT},
+    }
+    write_csv(records.rows.reset_index(), folder / "rows.csv")
+    model = records.model(options.formula, misreport=options.misreport)
+    return fit_and_write(model, options, folder, notes)

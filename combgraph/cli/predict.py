@@ -1,0 +1,84 @@
+"""``combgraph predict``: probabilities from a saved fit, for old or new observations."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+import combgraph as cg
+from adapters.reading import dates, ids, values
+from adapters.reading.tables import Reader, Table, variable_name
+from combgraph.cli.graphs import read_graphml
+from combgraph.cli.new_periods import new_periods
+from combgraph.cli.results import PREDICTED, announce, write_prediction
+from combgraph.cli.staging import protect_inputs, staged
+from combgraph.errors import CombgraphError
+
+
+def run(options: Namespace) -> None:
+    """Load, predict and write."""
+    protect_inputs(options.out, PREDICTED, [options.fit, options.data, options.individuals])
+    if options.graph and options.individuals:
+        raise CombgraphError("give the new birds with --individuals or with --graph, not both.")
+    with staged(options.out) as folder:
+        fit = cg.load(options.fit)
+        new: dict[str, Any] = {}
+        if fit.notes.get("command") == "pairs":
+            if options.data or options.periods or options.individuals:
+                new = new_periods(fit, options)
+        elif options.periods or options.individuals:
+            raise CombgraphError(
+                f"{options.fit.name} was not made by combgraph pairs, so it takes neither --periods "
+                "nor --individuals. Give new observations with --data."
+            )
+        elif options.data:
+            new = {"data": _new_rows(fit, options)}
+        if options.graph:
+            new = {"data": new.get("data"), "graph": read_graphml(options.graph)}
+        prediction = fit.predict(
+            **new, seed=options.seed, workers=options.workers, progress=not options.quiet
+        )
+        write_prediction(prediction, folder, fit.notes)
+
+
+def _new_rows(fit: "cg.Fit", options: Namespace) -> pd.DataFrame:
+    """The file's columns that the fit has too, with the fit's names and types."""
+    fitted = fit.model.data
+    label = fit.notes.get("id") or fitted.index.name
+    names = [str(name) for name in fitted]
+    table = Reader(options.encoding, options.decimal).table(options.data, names, role="the data")
+    if table.cells.empty:
+        raise CombgraphError(f"{table.name} has no rows. It needs one for each new observation.")
+    found = {n: table.column(n) if n in fit.model.variables else table.find(n) for n in names}
+    columns = {n: _like(fitted[n], table, c, options.dates) for n, c in found.items() if c}
+    data = pd.DataFrame(columns, table.cells.index.rename("row"))
+    own = table.find(*([str(label)] if label else []), "id", "record_id")
+    if own and variable_name(own) not in data and table.cells[own].is_unique:
+        labels = table.typed(own) if label in fit.model.variables else table.cells[own]
+        data.index = pd.Index(labels, name=fitted.index.name or own)
+    announce([f"Read {len(data):,} new observations from {table.name}.", *table.notes])
+    return data
+
+
+def _like(fitted: pd.Series, table: Table, column: str, style: str | None) -> pd.Series:
+    """A column read as the kind of value that the fitted one holds."""
+    texts = table.filled(column)
+    meanings: dict[str, Any]
+    if pd.api.types.is_bool_dtype(fitted):
+        truths = dict.fromkeys(values.YES, True) | dict.fromkeys(values.NO, False)
+        meanings = {text: truths.get(values.code(text)) for text in texts}
+    elif pd.api.types.is_datetime64_any_dtype(fitted):
+        first, *others = dates.readings(texts, style)
+        meanings = {t: pd.Timestamp(d) if d and not others else None for t, d in first.items()}
+    elif pd.api.types.is_numeric_dtype(fitted):
+        numbers = table.numbers(column) or {}
+        meanings = {text: numbers.get(text) for text in texts}
+    else:
+        levels = {str(level): level for level in fitted.dropna().unique()}
+        respelled = ids.respell(texts, levels, [])
+        meanings = {text: levels.get(respelled.get(text, text), text) for text in texts}
+    for text in (text for text, meaning in meanings.items() if meaning is None):
+        raise table.refuse(
+            column, text, f"but the fit has values like {fitted.iloc[0]}. Write it so."
+        )
+    return table.cells[column].map(meanings)
