@@ -13,7 +13,7 @@ from combgraph.identification.null_space import Flats, flat_directions
 from combgraph.problem import Design, Gaussian, Problem
 from combgraph.samplers.regression import Regression
 
-# Equalities tie per-item coefficients into a dense matrix; beyond this only shared terms are checked.
+# Equalities tie per-item coefficients densely; beyond this many, only shared terms are checked.
 _MOST_TIED = 3000
 _ALONE = "unidentified: no feasible response depends on it, so this is its prior"
 

@@ -103,7 +103,7 @@ def _nearest_surplus(order: Order, state: State, latent: Latent, origin: int) ->
 
 @kernel
 def _gather(order: Order, state: State, latent: Latent, origin: int, need: float) -> int:
-    """Pass `need` to a cell and return 0, or else how many cells in the queue would flip with it."""
+    """Pass `need` to a cell and return 0, or else how many queued cells would flip with it."""
     given, flow = state.certificate, state.certificate[len(order.cell) :]
     rules, up = order.rules, _is_up(order, latent, origin)
     while need > 0.0:

@@ -14,7 +14,7 @@ from combgraph.samplers.protocol import Arrays, Spread
 _CLIMBS = 4
 _METRIC_RENEWALS = (0.08, 0.25, 0.6)  # as shares of the warm-up
 _CURVATURES_PER_METRIC = 10
-# The conjugate step mixes slowly but is never rejected, so it frees a chain that is stuck in a tail.
+# The conjugate step mixes slowly but is never rejected, so it frees a chain stuck in a tail.
 _CONJUGATE_EVERY = 32
 
 

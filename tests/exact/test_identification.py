@@ -1,0 +1,65 @@
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg
+
+import adapters
+import combgraph as cg
+from tests.kernel_cases import CASES, feasible
+
+pytestmark = pytest.mark.filterwarnings("ignore::combgraph.errors.CombgraphWarning")
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_flat_directions_are_those_that_no_difference_of_responses_reveals(name):
+    constraints = CASES[name][1]
+    responses, rng = feasible(constraints), np.random.default_rng(0)
+    Y = responses[rng.integers(len(responses), size=6)]
+    d = Y.shape[1]
+    X, W = rng.normal(size=(6, 2)), np.stack([np.ones((6, d)), rng.normal(size=(6, d))], axis=2)
+    found = cg.Model.from_arrays(constraints, Y, X=X, W=W).identification
+    steps = responses - responses[0]
+    revealed = np.vstack([steps @ np.hstack([np.kron(np.eye(d), X[i]), W[i]]) for i in range(6)])
+    flat, directions = linalg.null_space(revealed), found.directions.toarray()
+    np.testing.assert_allclose(directions @ directions.T / 10, flat @ flat.T, atol=1e-8)
+    marked = {2 * j + k for k, j in found.beta_notes} | {2 * d + k for k in found.alpha_notes}
+    assert marked == set(np.flatnonzero(np.linalg.norm(flat, axis=1) > 1e-8))
+
+
+@pytest.fixture
+def everyone_pairs():
+    rng, graph = np.random.default_rng(0), nx.complete_bipartite_graph(4, 4)
+    for bird, facts in graph.nodes(data=True):
+        facts.update(sex="MF"[bird // 4], weight=rng.normal(900, 50))
+    for *_, facts in graph.edges(data=True):
+        facts["distance"] = rng.normal()
+        facts["miles"] = facts["distance"] / 1.609
+    pairs = adapters.matching(graph, sides="sex", perfect=True)
+    return pairs, cg.simulate(pairs, np.zeros((12, 16)), seed=0)
+
+
+def test_summary_marks_what_a_perfect_matching_hides_and_gives_its_prior(everyone_pairs):
+    formula, priors = "male_weight + distance + (1 | male)", {"male_weight": 0.01, "1 | male": 2}
+    model = cg.Model(*everyone_pairs, formula, priors=priors)
+    with pytest.warns(cg.CombgraphWarning, match="male_weight"):
+        summary = model.fit(draws=1000, warmup=100, chains=2, seed=0, progress=False).summary()
+    marked = summary["note"].str.startswith("unidentified")
+    assert list(summary.index[~marked]) == ["distance"]
+    assert summary["ess_bulk"][marked].min() > 1000
+    assert summary.loc["male_weight", "sd"] == pytest.approx(0.01, rel=4.5 / np.sqrt(4000))
+    assert summary["mean"].iloc[-1] == pytest.approx(2 * np.sqrt(2 / np.pi), abs=4.5 * 1.2 / 44)
+
+
+def test_collinear_columns_name_each_other(everyone_pairs):
+    notes = cg.Model(*everyone_pairs, "0 + distance + miles").identification.alpha_notes
+    assert notes[0].startswith("collinear with miles")
+    assert notes[1].startswith("collinear with distance")
+
+
+def test_a_calendar_year_and_its_square_are_not_mistaken_for_collinear():
+    constraints, years = CASES["matching"][1], pd.DataFrame({"year": np.arange(2006, 2017)})
+    Y = cg.simulate(constraints, np.zeros((11, 6)), seed=0)
+    assert not cg.Model(
+        constraints, Y, "year + I(year ** 2)", data=years
+    ).identification.alpha_notes
