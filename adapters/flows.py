@@ -165,7 +165,7 @@ class Flow(cg.Constraints):
     def right_side(self, value: Any) -> np.ndarray:
         """The right side for one unit from origin to destination, or for a dict of demands."""
         if not isinstance(value, Mapping):
-            if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
+            if not _is_sequence(value) or len(value) != 2:
                 raise cg.CombgraphError(
                     f"b is {value!r}; give an (origin, destination) pair or a dict of demands."
                 )
@@ -196,16 +196,16 @@ class Flow(cg.Constraints):
             keys = {"keys": True} if response.is_multigraph() else {}
             units: dict[Any, Any] = Counter()
             for u, v, *key, data in response.edges(data=True, **keys):
-                arc = (u, v, *key) if self.graph.number_of_edges(u, v) > 1 else (u, v)
+                arc = (u, v, *key) if self._parallel(u, v) else (u, v)
                 units[arc] += data.get("flow", data.get("units", 1))
             return units
         if isinstance(response, Mapping):
             nested = all(isinstance(value, Mapping) for value in response.values())
             return _flatten(response) if nested else response
-        if not isinstance(response, list | tuple | np.ndarray) or not len(response):
+        if not _is_sequence(response) or not len(response):
             return response
         steps = list(response)
-        arcs = [tuple(step) for step in steps if isinstance(step, tuple | list | np.ndarray)]
+        arcs = [tuple(step) for step in steps if _is_sequence(step)]
         all_arcs = len(arcs) == len(steps) and all(
             len(arc) >= 2 and arc[0] in self.graph and arc[1] in self.graph for arc in arcs
         )
@@ -216,9 +216,13 @@ class Flow(cg.Constraints):
             raise cg.CombgraphError(
                 f"{steps!r} can be nodes or arcs; give a dict from arc to flow."
             )
-        if len(arcs) < len(steps):
-            return response
-        return Counter(tuple(part for part in arc if not isinstance(part, dict)) for arc in arcs)
+        labels = [tuple(part for part in arc if not isinstance(part, dict)) for arc in arcs]
+        return (
+            Counter(labels) if all_arcs and all(map(pd.api.types.is_hashable, labels)) else response
+        )
+
+    def _parallel(self, u: Hashable, v: Hashable) -> bool:
+        return self.graph.has_edge(u, v) and self.graph.number_of_edges(u, v) > 1
 
     def explain(self, rule: int, y: np.ndarray, limit: float) -> str:
         """Name the node, with the flow that enters and leaves it."""
@@ -231,6 +235,10 @@ class Flow(cg.Constraints):
             f"at node {self._nodes[k]} the inflow is {enters} and the outflow {leaves}, "
             f"but inflow less outflow must be {bound}"
         )
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, tuple | list | np.ndarray) and np.iterable(value)
 
 
 def _flatten(flows: Mapping[Any, Mapping[Any, Any]]) -> dict[tuple[Any, ...], Any]:

@@ -78,7 +78,7 @@ class Matching(cg.Constraints):
             items=edges,
             graph=G,
             on="edges",
-            rules=[f"the number of partners of {self._who(node)}" for node in G],
+            rules=[f"{role.get(node, 'node')} {node}" for node in G],
             roles=self._pair if self._mixed.all() else None,
         )
 

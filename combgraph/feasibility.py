@@ -74,5 +74,5 @@ def require_enough_items(constraints: "Constraints", sides: Floats, available: B
     if hopeless.any():
         i, rule = np.argwhere(hopeless)[0]
         raise InfeasibleResponse(
-            f'in observation {i}, "{constraints.rules[rule]}" cannot be kept: {_TOO_FEW}.'
+            f'in observation {i}, the rule "{constraints.rules[rule]}" cannot be kept: {_TOO_FEW}.'
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from combgraph.arrays import Ints
 from combgraph.errors import CombgraphError, first_few
+from combgraph.labels import label_text
 
 On = Literal["edges", "nodes"] | None
 Roles = tuple[str, str] | None
@@ -45,6 +46,11 @@ def unique_names(names: Sequence[str], labels: Sequence[Hashable]) -> tuple[str,
             taken.add(name)
         result.append(name)
     return tuple(result)
+
+
+def _has_two_ends(label: Any) -> bool:
+    collection = isinstance(label, tuple | list | np.ndarray | frozenset | set)
+    return collection and np.iterable(label) and len(label) >= 2
 
 
 class Items:
@@ -144,7 +150,7 @@ class Items:
         """The column of an item, the columns of an edge's units, or nothing for a stranger."""
         spellings = [label]
         if self.on == "edges":
-            if not isinstance(label, tuple | list | np.ndarray | frozenset | set) or len(label) < 2:
+            if not _has_two_ends(label):
                 return []
             if isinstance(label, frozenset | set) and self.graph.is_directed():
                 return []
@@ -177,8 +183,11 @@ class Items:
                 f"{label!r} is not one of the items ({first_few(map(repr, self.labels))}). "
                 "Correct it, or add it to them."
             )
-        if not isinstance(label, tuple | list | np.ndarray) or len(label) < 2:
+        if not _has_two_ends(label) or (
+            isinstance(label, set | frozenset) and self.graph.is_directed()
+        ):
             return CombgraphError(f"{label!r} is not an edge; write an edge as (u, v).")
+        label = tuple(label)
         kind = "arc" if self.graph.is_directed() else "pair"
         absent = [repr(node) for node in label[:2] if node not in self.graph]
         why = f", which has no node {' or '.join(absent)}" if absent else ""
@@ -192,10 +201,10 @@ class Items:
     def spell(self, label: Any) -> str:
         """A label as text: ``a--b`` for an edge, ``a->b`` for an arc, ``#k`` for a key or unit."""
         if self.on != "edges":
-            return str(label)
+            return label_text(label)
         link = "->" if self.graph.is_directed() else "--"
-        name = f"{label[0]}{link}{label[1]}"
-        return name if len(label) == 2 else "#".join([name, *map(str, label[2:])])
+        name = label_text(label[0]) + link + label_text(label[1])
+        return name if len(label) == 2 else "#".join([name, *map(label_text, label[2:])])
 
     @cached_property
     def names(self) -> tuple[str, ...]:

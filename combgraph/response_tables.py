@@ -116,7 +116,8 @@ def _long_columns(
         others = [name for name in rest if name not in ends]
         time = others[0] if time is None and len(others) == 1 else time
     else:
-        time = rest[0] if time is None and rest else time
+        if time is None and len(rest) == 3 and table.columns.is_unique:
+            time = _time_among(table[rest], items)
         ends = [name for name in rest if name != time]
     if time is None or len(ends) != 2 or not table.columns.is_unique:
         raise CombgraphError(
@@ -135,3 +136,10 @@ def _long_columns(
                 stacklevel=2,
             )
     return time, ends + key, value
+
+
+def _time_among(table: pd.DataFrame, items: Items) -> Any:
+    """The one column that names the fewest nodes, or None if that does not single one out."""
+    nodes = {name: sum(map(items.graph.has_node, table[name])) for name in table}
+    fewest = [name for name in nodes if nodes[name] == min(nodes.values())]
+    return fewest[0] if len(fewest) == 1 else None

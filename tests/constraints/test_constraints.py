@@ -107,7 +107,6 @@ def test_bad_utilities_are_refused(utilities):
 
 
 def test_a_declared_proof_holds_only_for_its_own_right_side():
-    # The cliques of a graph that is not perfect: integral with b = 3, where nothing binds.
     ring = nx.incidence_matrix(nx.cycle_graph(41))
     rules = cg.Constraints(ring, 2, declared_integral="no row can bind")
     rules.plan().require_exact()

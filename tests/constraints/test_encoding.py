@@ -48,7 +48,7 @@ def records(**changes):
         records(),
         records(site="north")[["female", "site", "time", "male"]],
         records().set_axis(["week", "female", "male"], axis=1),
-        records().set_axis(["week", "one", "other"], axis=1),
+        records().set_axis(["week", "one", "other"], axis=1)[["one", "other", "week"]],
     ],
 )
 def test_every_form_gives_the_same_array(pairs, responses):
@@ -118,6 +118,12 @@ def test_decode_is_undone_by_encode(pairs, form):
 def test_a_bad_response_is_named(pairs, responses, message):
     with pytest.raises(cg.CombgraphError, match=message):
         pairs.encode(responses, observations=[1, 2, 3])
+
+
+def test_the_time_column_is_not_guessed_when_it_could_hold_nodes():
+    table = pd.DataFrame({"u": [0, 1], "v": [1, 2], "week": [2, 0]})
+    with pytest.raises(cg.CombgraphError, match="three columns time"):
+        adapters.matching(nx.cycle_graph(3)).encode(table)
 
 
 def test_a_table_can_say_which_rows_are_on(pairs):

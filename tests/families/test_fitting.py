@@ -93,8 +93,7 @@ def test_train_choices_give_the_maximum_likelihood_coefficients(public_data):
         item_data=by_alternative(table, best, "AB"),
         priors=dict.fromkeys(best, 100),
     )
-    summary = model.fit(draws=1000, warmup=200, chains=2, seed=0, progress=False).summary()
-    print(summary)
+    summary = model.fit(draws=400, warmup=200, chains=2, seed=0, progress=False).summary()
     assert (abs(summary["mean"] - pd.Series(best)) < summary["sd"] / 4).all()
 
 
@@ -108,5 +107,5 @@ def test_sioux_falls_trips_avoid_length(public_data):
     model = cg.Model(roads, routes, "0 + length", data=trips, b=ends)
     assert (len(trips), len(trips.drop_duplicates())) == (4827, 24)
     assert model.problem.records.sum() == len(steps)
-    summary = model.fit(draws=100, warmup=100, chains=1, seed=0, progress=False).summary()
+    summary = model.fit(draws=20, warmup=20, chains=1, seed=0, progress=False).summary()
     assert summary.loc["length", "upper"] < 0

@@ -64,6 +64,8 @@ def test_a_route_may_pass_a_node_twice_but_not_an_arc():
         routes.encode([[1, 2, 3, 2, 3, 2, 4]])
     with pytest.raises(cg.CombgraphError, match=r"the arc \(4, 2\) is not in the graph"):
         routes.encode([[4, 2, 1]])
+    with pytest.raises(cg.CombgraphError, match="has no node 9"):
+        routes.encode(nx.DiGraph([(9, 1)]))
     assert "at node 2 the inflow is 1 and the outflow 0" in routes.violations([1, 2])[0]
 
 
