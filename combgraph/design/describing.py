@@ -113,15 +113,20 @@ def _correlation(pair: np.ndarray) -> float:
 
 
 def identification_note(found: "Identification", problem: Problem, items: tuple[str, ...]) -> str:
-    """One sentence for all the coefficients that the data cannot determine, or nothing."""
+    """A few sentences for all the coefficients that the records cannot determine, or nothing."""
     design = problem.design
-    marked = [f"{design.terms[k]} ({note})" for k, note in found.alpha_notes.items()]
+    marked = [(design.terms[k], note) for k, note in found.alpha_notes.items()]
     marked += [
-        f"{design.covariates[k]}[{items[j]}] ({note})" for (k, j), note in found.beta_notes.items()
+        (f"{design.covariates[k]}[{items[j]}]", note) for (k, j), note in found.beta_notes.items()
     ]
-    if not marked:
-        return ""
-    return (
-        f"The records alone do not determine {counted(len(marked), 'coefficient')}: "
-        f"{first_few(marked, 4)}. These lean on their priors, and summary() marks them."
-    )
+    marked += [(f"sd({design.groups[k].name})", note) for k, note in found.sd_notes.items()]
+    sentences = [
+        f"{opening}: {first_few(names, 3)}."
+        for collinear, opening in (
+            (False, "The rules leave these unidentified"),
+            (True, "These columns are collinear"),
+        )
+        if (names := [name for name, note in marked if note.startswith("collinear") == collinear])
+    ]
+    ending = " Their estimates lean on the priors, and summary() marks each one."
+    return " ".join(sentences) + ending if sentences else ""

@@ -11,6 +11,7 @@ from combgraph.design.formula import Term
 from combgraph.design.transforms import SPLINES
 from combgraph.design.variables import PREVIOUS, Variables
 from combgraph.errors import CombgraphError, first_few
+from combgraph.labels import label_text
 
 # What a factor learned from the fitted data: "levels" for categories; for numbers "fields" (the
 # suffix of each column's name), "mean" and "scale"; and "transforms" for the calls inside it.
@@ -128,6 +129,9 @@ def _factorize(values: pd.Series) -> tuple[Ints, list[str]]:
         raise CombgraphError(
             f"{values.name} holds {twice} both as text and as a number. Make them all text."
         )
+    if any(isinstance(value, frozenset) for value in distinct):  # Sets sort by chance.
+        order = np.argsort(labels)
+        return np.argsort(order)[codes], [labels[k] for k in order]
     return codes, labels
 
 
@@ -135,7 +139,9 @@ def level_name(value: Any) -> str:
     """A category as text, so that 2010 and 2010.0 are one level and a saved file can hold it."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return str(value).removesuffix(" 00:00:00") if isinstance(value, pd.Timestamp) else str(value)
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    return label_text(value)
 
 
 def _levels(expression: Expression, seen: list[str]) -> list[str]:

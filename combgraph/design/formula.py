@@ -57,8 +57,6 @@ class Formula:
 
 def parse(text: str) -> Formula:
     """Read a formula's right side. Anything that is not on the allow-list is refused."""
-    from formulaic.errors import FormulaicError
-
     if not isinstance(text, str) or not 0 < len(text.strip()) <= _LONGEST:
         raise CombgraphError(
             f'a formula is text such as "weight + species", of at most {_LONGEST:,} characters; '
@@ -76,7 +74,7 @@ def parse(text: str) -> Formula:
         return Formula(_terms(fixed, quoted), tuple({g.label: g for g in groups}.values()))
     except CombgraphError:
         raise
-    except (FormulaicError, SyntaxError, ValueError, RecursionError, MemoryError) as error:
+    except Exception as error:  # formulaic's parser fails in many ways, not all of them its own
         reason = (str(error).splitlines() or ["it is nested too deeply"])[0].rstrip(".")
         raise CombgraphError(
             f"cannot read the formula {text[:200]!r}: {reason}. Join terms with + and :, put "

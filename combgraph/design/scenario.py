@@ -62,7 +62,7 @@ class Conditions:
         self, previous: Bools | None, change: Mapping[str, Any] | None = None
     ) -> Variables:
         """The variables, given the state of each item before each observation."""
-        items = self.item_table if self.uses_graph else None
+        items = (lambda: self.item_table) if self.uses_graph else None
         return Variables(
             self.constraints, self.data, self.item_data, self.cells, items, previous, change or {}
         )

@@ -61,7 +61,9 @@ class Specification:
 
     def subset(self, rows: Ints) -> "Specification":
         """Some of the observations, with the coding, priors and ``previous`` of all of them."""
-        problem = self.problem
+        problem, available = self.problem, self.conditions.available
+        if available is not None and not available[rows].any():
+            raise CombgraphError("no item is available in those rows. Include one that has some.")
         return _assemble(
             self.conditions.subset(rows),
             self.coding,

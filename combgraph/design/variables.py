@@ -1,7 +1,7 @@
 """Where a formula's variables come from, and their values in the cells that exist."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -45,10 +45,15 @@ class Variables:
     data: pd.DataFrame
     item_data: Mapping[str, Variable]
     cells: Cells
-    item_table: pd.DataFrame | None
+    read_item_table: Callable[[], pd.DataFrame] | None  # costly on a large graph, so put off
     previous: Bools | None = None
     change: Mapping[str, Any] = field(default_factory=dict)
     per_item: bool = False  # only `data` may be used, and a cell is an observation
+
+    @property
+    def item_table(self) -> pd.DataFrame | None:
+        """The graph's variables, unless the design comes from arrays."""
+        return None if self.read_item_table is None else self.read_item_table()
 
     def lookup(self, name: str) -> Variable:
         """The one variable of this name, after any change."""

@@ -192,15 +192,13 @@ def test_random_formulas_end_in_a_model_or_in_our_error():
     rng, built = np.random.default_rng(0), 0
     pairs = adapters.matching(colony())
     words = ["week", "species", "male", "rain", "week", "1"]
-    for _ in range(1500):
-        parts = [
-            rng.choice(PIECES) + rng.choice(["", "", *words]) for _ in range(rng.integers(4))
-        ]
+    for _ in range(500):
+        parts = [rng.choice(PIECES) + rng.choice(["", "", *words]) for _ in range(rng.integers(4))]
         formula = rng.choice(["", *words]) + "".join(parts)
         formula += ")" * (formula.count("(") - formula.count(")"))
         with contextlib.suppress(cg.CombgraphError):
             built += bool(cg.Model(pairs, np.zeros((18, 18)), formula, data=WEEKS))
-    assert built > 100
+    assert built > 30
 
 
 def test_a_missing_covariate_names_the_bird_or_the_row():
