@@ -4,7 +4,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 from math import gcd, lcm
 
+import numpy as np
 import scipy.sparse as sp
+
+_PRIME = 2**31 - 1
+_MOST_DENSE_ENTRIES = 4_000_000
 
 
 def as_fraction(number: float) -> Fraction:
@@ -51,6 +55,31 @@ def _pivots(A: sp.csr_array) -> Iterator[tuple[int, Fraction]]:
 def independent_columns(A: sp.csr_array) -> list[int]:
     """A largest set of linearly independent columns."""
     return sorted(column for column, _ in _pivots(A))
+
+
+def has_full_column_rank(A: sp.csr_array) -> bool:
+    """Whether all the columns are linearly independent."""
+    m, d = A.shape
+    # Exact elimination makes huge numbers of a dense matrix; full rank modulo a prime is enough.
+    if A.nnz > 2.5 * max(m, d) and m * d <= _MOST_DENSE_ENTRIES and _has_full_rank_modulo_prime(A):
+        return True
+    return len(independent_columns(A)) == d
+
+
+def _has_full_rank_modulo_prime(A: sp.csr_array) -> bool:
+    rest = np.zeros(A.shape, np.int64)
+    for row, start, stop in zip(rest, A.indptr[:-1], A.indptr[1:], strict=True):
+        row[A.indices[start:stop]] = [
+            n % _PRIME for n in whole_numbers(A.data[start:stop].tolist())
+        ]
+    while rest.shape[1]:
+        rows = np.flatnonzero(rest[:, 0])
+        if not len(rows):
+            return False
+        pivot_row = rest[rows[0]] * pow(int(rest[rows[0], 0]), -1, _PRIME) % _PRIME
+        rest[rows] = (rest[rows] - rest[rows, :1] * pivot_row) % _PRIME
+        rest = rest[:, 1:]
+    return True
 
 
 def determinant(A: sp.csr_array) -> int:

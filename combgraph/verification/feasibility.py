@@ -11,7 +11,7 @@ from combgraph.verification.inputs import lowest_totals, tolerances
 from combgraph.verification.polytope import Polytope
 
 # The work allowed for making a conflict minimal, in entries examined; a trial costs at least this.
-_MOST_WORK, _LEAST_TRIAL = 6_000_000, 2_000
+_MOST_WORK, _LEAST_TRIAL = 20_000_000, 8_000
 
 
 class Empty(NamedTuple):

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.rows import distinct_rows
-from combgraph.verification.elimination import independent_columns
+from combgraph.verification.elimination import has_full_column_rank
 from combgraph.verification.inputs import (
     TOLERANCE,
     OutOfTime,
@@ -155,8 +155,7 @@ class Polytope(NamedTuple):
         if not inside or not is_fractional(z).any():
             return False
         tight = self.tight_part(z).matrix
-        tight = tight[np.diff(tight.indptr) > 0]
-        return len(independent_columns(tight)) == tight.shape[1]
+        return has_full_column_rank(tight[np.diff(tight.indptr) > 0])
 
 
 def is_fractional(z: Floats) -> Bools:

@@ -236,6 +236,16 @@ def test_an_empty_polytope_names_only_the_rules_in_conflict():
     assert integrality([[1, 1], [0, 0]], [1, -1]).conflict == (1,)
 
 
+def test_a_conflict_that_needs_every_node_is_shown_to_be_minimal():
+    verdict = integrality(*equalities(nx.incidence_matrix(nx.complete_bipartite_graph(20, 21)), 1))
+    assert len(verdict.conflict) == 41 and "none can be left out" in verdict.reason
+
+
+def test_a_dense_system_has_a_checked_vertex():
+    A = np.random.default_rng(6).random((60, 120)) < 0.3
+    assert_fractional_vertex(A, 8, integrality(A, 8, time_limit=0))
+
+
 def test_many_blocks_and_large_networks():
     A = network_matrix(60, 150, np.random.default_rng(5), 6)
     gadget, b = chain_of_gadgets(1)

@@ -7,7 +7,11 @@ import scipy.sparse as sp
 
 import combgraph as cg
 from benchmarks.verification import incidence, network_matrix, scrambled
-from combgraph.verification.elimination import determinant, independent_columns
+from combgraph.verification.elimination import (
+    determinant,
+    has_full_column_rank,
+    independent_columns,
+)
 from combgraph.verification.inputs import Clock
 from combgraph.verification.networks import SignedGraph, obstacle
 from combgraph.verification.reduction import Submatrix
@@ -192,4 +196,7 @@ def test_integer_elimination_agrees_with_numpy():
         A = rng.integers(-3, 4, (n, n)) * (rng.random((n, n)) < 0.6)
         assert determinant(whole(A).matrix) == round(np.linalg.det(A))
         assert len(independent_columns(whole(A / 10).matrix)) == np.linalg.matrix_rank(A)
+    for rank in (29, 30):
+        A = rng.integers(-3, 4, (40, rank)) @ rng.integers(-3, 4, (rank, 30))
+        assert has_full_column_rank(whole(A / 10).matrix) == (rank == 30)
     assert determinant(whole(3 * np.eye(50)).matrix) == 3**50
