@@ -50,7 +50,7 @@ def _result(session: Session, size: Size, method: str, kernel: str = "") -> Resu
     model = cg.Model.from_arrays(cg.Constraints(workload.A, workload.b), workload.Y, X=workload.X)
     steps = {
         "exact": _EXACT_STEPS if size != (2, 1) else 10 * _EXACT_STEPS,
-        "nuts": _NUTS_STEPS,
+        "nuts": _NUTS_STEPS if size != (1000, 100) else 2 * _NUTS_STEPS // 3,
         "pseudo_marginal": _PSEUDO_MARGINAL_STEPS,
         "hit_and_run": (_WALK_STEPS | _LARGE_WALK_STEPS).get(size, _OTHER_WALK_STEPS),
     }[method]

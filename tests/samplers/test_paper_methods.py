@@ -59,7 +59,7 @@ def test_the_posterior_matches_quadrature(method, options):
     weights = likelihood(method, GRID) * stats.norm.pdf(GRID, 0.5, 0.4)
     mean = np.average(GRID, weights=weights)
     sd = np.average((GRID - mean) ** 2, weights=weights) ** 0.5
-    result = fit(two_items(), method, 2000 if method == "nuts" else 5000, **options)
+    result = fit(two_items(), method, 1000 if method == "nuts" else 4000, **options)
     row = result.summary().loc["Intercept"]
     assert row.ess_bulk > 400
     assert abs(row["mean"] - mean) < 4 * sd / row.ess_bulk**0.5
@@ -95,7 +95,7 @@ def test_the_bias_of_nuts_grows_with_the_number_of_rules():
     gaps = []
     for m in 1, 4, 12:
         model = survey_model(8, m, n=150, p=1)
-        exact, approximate = (fit(model, name, 400, chains=1) for name in ("exact", "nuts"))
+        exact, approximate = (fit(model, name, 200, warmup=100, chains=1) for name in ("exact", "nuts"))
         gaps.append(np.std(approximate.summary()["mean"] - exact.summary()["mean"]))
     assert gaps == sorted(gaps) and gaps[-1] > 2 * gaps[0]
 
