@@ -4,9 +4,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 from scipy.special import expit, logit
 
-from combgraph.arrays import Floats
+from combgraph.arrays import Floats, Ints
 
 BATCHES = 20
 _COLUMNS_AT_ONCE = 4096
@@ -38,6 +39,22 @@ class Sampled(NamedTuple):
     anchor: Floats  # (k,)
     values: np.ndarray  # (BATCHES + 2 * draws, k)
 
+    def columns(self, some: Ints | slice) -> "Sampled":
+        """Some of the quantities."""
+        return Sampled(*(part[..., some] for part in self))
+
+    def calibrated(self, weights: sp.csr_array, sums: "Sampled") -> "Sampled":
+        """Sharper means and batches, by least squares, given other estimates of some sums."""
+        batches, theirs = (part.values[:BATCHES].astype(float) for part in (self, sums))
+        moves = weights.multiply(batches.var(axis=0))
+        gram = moves @ weights.T
+        gram = gram + sp.diags_array(theirs.var(axis=0) + 1e-6 * gram.diagonal() + 1e-300)
+        own = np.vstack([self.mean, batches]).T
+        gaps = np.vstack([sums.mean, theirs]).T - weights @ own
+        mean, *rest = (own + moves.T @ splu(sp.csc_array(gram)).solve(gaps)).T
+        values = np.vstack([rest, self.values[BATCHES:]], dtype=self.values.dtype)
+        return Sampled(mean.clip(0, 1), self.anchor, values)
+
     def combined(self, weights: sp.sparray | Floats) -> "Sampled":
         """The sums with each row of `weights` (sums, k) as their weights."""
         pieces = np.array_split(self.values, -(-self.values.size // 2**22) or 1)
@@ -67,12 +84,6 @@ def _estimate(mean: Floats, anchor: Floats, values: Floats, level: float, scale:
     if scale != "difference":
         mean = mean.clip(0, 1)
     lower, upper = inverse(link(mean) + shrink * (link(ends) - link(anchor)))
-    if scale != "difference":
-        # Markov's inequality: a probability cannot often be many times its mean.
-        tail = (1 - level) / 2
-        lower = np.maximum(lower, 1 - (1 - mean) / tail).clip(0, 1)
-        upper = np.minimum(upper, mean / tail).clip(0, 1)
-        error = np.minimum(error, np.sqrt(mean * (1 - mean)))
     return Estimate(mean, np.minimum(lower, mean), np.maximum(upper, mean), error)
 
 
@@ -103,18 +114,18 @@ def _ratio(top: np.ndarray, bottom: np.ndarray, otherwise: Floats | float) -> Fl
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 
-def without_competition(busy: Sampled, empty: Sampled, idle: Sampled) -> Sampled:
-    """P(busy | busy or idle), for nodes that are `idle` if `empty` though an item of theirs fits.
+def without_competition(busy: Sampled, seen: Sampled, idle: Sampled) -> Sampled:
+    """P(busy | busy or idle), where a node is idle if it has no item on though one would fit.
 
-    Only the share of the empty that are idle comes from counts, so the result is exactly P(busy)
-    where nothing is ever in the way.
+    `seen` is P(busy) as it was tallied with `idle`. Together they give only the share of the empty
+    nodes that are idle, so the result is exactly P(busy) where nothing is ever in the way.
     """
-    shared = slice(BATCHES, None)
+    shared, empty = slice(BATCHES, None), Sampled(*(1 - part for part in seen))
     usual = _ratio(idle.mean + idle.anchor, empty.mean + empty.anchor, 1.0)
 
     def conditional(p: np.ndarray, none_on: np.ndarray, could_be: np.ndarray) -> Floats:
         p = p.clip(0, 1)
-        return _ratio(p, p + (1 - p) * _ratio(could_be, none_on, usual), 0.0)
+        return _ratio(p, p + (1 - p) * _ratio(could_be, none_on, usual).clip(0, 1), 0.0)
 
     mean = conditional(busy.mean, empty.mean, idle.mean)
     anchor = conditional(busy.anchor, empty.anchor, idle.anchor)

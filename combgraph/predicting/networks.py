@@ -1,14 +1,17 @@
 """Small networks, by successive shortest paths."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.compiling import compiled, inlined, kernel
 from combgraph.solving.stacks import Network, Stack
 
 MOST_NODES = 160
+# A row of thresholds has three planes: as things are, and with an arc's tail or head taken out.
+PLANES = 3
 
 
 class Networks(NamedTuple):
@@ -48,6 +51,21 @@ class Networks(NamedTuple):
             np.append(first_node, ground),
         )
 
+    def single_places(self, plane: int, k: int) -> sp.csr_array:
+        """The (nodes, k columns) arcs of the nodes that have room for just one of them.
+
+        Plane 1 has the nodes whose arcs all leave, and plane 2 those whose arcs all enter. Only
+        components in which an arc can always be switched off count.
+        """
+        ground, component = len(self.least), np.arange(len(self.first_arc) - 1)
+        at, other = (self.tail, self.head) if plane == 1 else (self.head, self.tail)
+        single = (self.most - self.least == 1) & (np.bincount(other, minlength=ground + 1) == 0)[
+            :-1
+        ]
+        packing = ~np.logical_or.reduceat(self.enabling, self.first_arc[:-1])
+        arcs = np.append(single, False)[at] & packing[np.repeat(component, np.diff(self.first_arc))]
+        return sp.csr_array((np.ones(arcs.sum()), (at[arcs], self.columns[arcs])), (ground + 1, k))
+
     def respond(self, utilities: Floats, on: Bools, thresholds: Floats) -> bool:
         """Fill in the arcs' responses, and thresholds if there are rows for them, if feasible."""
         return bool((self.least <= self.most).all()) and _respond(self, utilities, on, thresholds)
@@ -72,6 +90,13 @@ class _Flow(NamedTuple):
     reached: Ints
 
 
+class _Paths(NamedTuple):
+    """The cheapest residual path between any two nodes of one component, and a spare row."""
+
+    costs: np.ndarray
+    onward: np.ndarray
+
+
 @compiled
 def _respond(net: Networks, utilities: Floats, on: Bools, thresholds: Floats) -> bool:
     arcs, nodes = len(net.tail), len(net.least) + 1
@@ -89,7 +114,8 @@ def _respond(net: Networks, utilities: Floats, on: Bools, thresholds: Floats) ->
         per_node[3],
         per_node[4],
     )
-    costs = np.empty(min(nodes, MOST_NODES + 1) ** 2)
+    width = _padded(min(nodes, MOST_NODES + 1))
+    paths = _Paths(np.empty((width, width), np.float32), np.empty(width, np.float32))
     for row in range(len(utilities)):
         for j in range(arcs):
             flow.gain[j] = utilities[row, net.columns[j]]
@@ -98,7 +124,7 @@ def _respond(net: Networks, utilities: Floats, on: Bools, thresholds: Floats) ->
         for j in range(arcs):
             on[row, net.columns[j]] = flow.on[j]
         if len(thresholds):
-            _find_thresholds(net, flow, costs, thresholds[row])
+            _find_thresholds(net, flow, paths, thresholds[row])
     return True
 
 
@@ -200,41 +226,57 @@ def _augment(net: Networks, flow: _Flow, source: int, sign: int) -> bool:
 
 
 @kernel
-def _find_thresholds(net: Networks, flow: _Flow, costs: Floats, thresholds: Floats) -> None:
-    """An arc flips when it pays for the cheapest residual path that closes a cycle with it."""
+def _find_thresholds(net: Networks, flow: _Flow, paths: _Paths, thresholds: Floats) -> None:
+    """An arc flips when it pays for the cheapest residual path that closes a cycle with it.
+
+    With one of its ends taken out of the network, the path need only reach the ground.
+    """
+    costs, k = paths.costs, len(thresholds) // PLANES
     for c in range(len(net.first_arc) - 1):
         offset = net.first_node[c]
         ground = net.first_node[c + 1] - offset
-        size = ground + 1
-        for k in range(size * size):
-            costs[k] = np.inf
-        costs[ground * size + ground] = 0.0
+        width = _padded(ground + 1)
+        for v in range(ground + 1):
+            for w in range(width):
+                costs[v, w] = np.inf
+        costs[ground, ground] = 0.0
         for v in range(ground):
-            if flow.outflow[offset + v] < net.most[offset + v]:
-                costs[ground * size + v] = 0.0
-            if flow.outflow[offset + v] > net.least[offset + v]:
-                costs[v * size + ground] = 0.0
+            costs[ground, v] = 0.0 if flow.outflow[offset + v] < net.most[offset + v] else np.inf
+            costs[v, ground] = 0.0 if flow.outflow[offset + v] > net.least[offset + v] else np.inf
         for j in range(net.first_arc[c], net.first_arc[c + 1]):
-            tail, head = min(net.tail[j] - offset, ground), min(net.head[j] - offset, ground)
-            at = np.uint64(head * size + tail if flow.on[j] else tail * size + head)
+            tail, head = _local_ends(net, j, offset, ground)
+            start, end = (head, tail) if flow.on[j] else (tail, head)
             cost = flow.gain[j] if flow.on[j] else -flow.gain[j]
-            costs[at] = min(costs[at], cost if (flow.gain[j] > 0) | net.enabling[j] else np.inf)
-        _shorten(costs, size)
+            usable = (flow.gain[j] > 0) | net.enabling[j]
+            costs[start, end] = min(costs[start, end], cost if usable else np.inf)
+        _shorten(costs, paths.onward, ground + 1, width)
         for j in range(net.first_arc[c], net.first_arc[c + 1]):
-            tail, head = min(net.tail[j] - offset, ground), min(net.head[j] - offset, ground)
-            back = costs[np.uint64(tail * size + head if flow.on[j] else head * size + tail)]
-            thresholds[net.columns[j]] = -back if flow.on[j] else back
+            tail, head = _local_ends(net, j, offset, ground)
+            back, column = costs[head, tail], net.columns[j]
+            thresholds[column] = -costs[tail, head] if flow.on[j] else back
+            thresholds[k + column] = back - costs[ground, tail]
+            thresholds[2 * k + column] = back - costs[head, ground]
 
 
 @inlined
-def _shorten(costs: Floats, size: int) -> None:
-    """Floyd and Warshall's shortest paths, in a flattened square table."""
+def _local_ends(net: Networks, arc: int, offset: int, ground: int) -> tuple[Any, Any]:
+    tail, head = min(net.tail[arc] - offset, ground), min(net.head[arc] - offset, ground)
+    return np.uint64(tail), np.uint64(head)
+
+
+@inlined
+def _padded(size: int) -> int:
+    """Rows are a whole number of vectors long."""
+    return (size + 7) // 8 * 8
+
+
+@kernel
+def _shorten(costs: np.ndarray, onward: np.ndarray, size: int, width: int) -> None:
+    """Floyd and Warshall's shortest paths."""
     for via in range(size):
-        onward = costs[via * size : (via + 1) * size]
+        for end in range(width):
+            onward[end] = costs[via, end]
         for start in range(size):
-            first_leg = costs[np.uint64(start * size + via)]
-            if first_leg < np.inf and start != via:
-                direct = costs[start * size : (start + 1) * size]
-                for end in range(size):
-                    detour = first_leg + onward[end]
-                    direct[end] = detour if detour < direct[end] else direct[end]
+            first_leg = costs[start, via]
+            for end in range(width):
+                costs[start, end] = min(costs[start, end], first_leg + onward[end])

@@ -9,10 +9,10 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.predicting.effort import Effort
-from combgraph.predicting.estimates import BATCHES, Estimate, Sampled, without_competition
+from combgraph.predicting.estimates import BATCHES, Estimate, Sampled, Scale, without_competition
 from combgraph.predicting.means import NOISE, Coefficients, Terms, generator
 from combgraph.predicting.situations import Situation
-from combgraph.predicting.tally import add_chances, add_states
+from combgraph.predicting.tally import add_chances, add_smooth_states, add_states
 
 _VALUES_AT_ONCE = 2**17
 
@@ -58,27 +58,29 @@ def simulate_case(job: Job, case: Case, was_on: Bools | None, spread: Spread = m
     if len(situation.independent):
         _closed_form(job, case, items, states)
 
+    tallied = states.averages()
+    seen, idle = (tallied.columns(slice(k * w, (k + 1) * w)) for k in (0, 1))
     on = items.averages()
+    if (sharper := np.flatnonzero(situation.exclusive & (situation.planes > 0))).size:
+        on = on.calibrated(situation.members[sharper], seen.columns(sharper))
     feasible = situation.within_rules(on.mean)
     if feasible is None:  # The counts are noisier, but are an average of feasible responses.
         feasible = on.mean.copy()
         feasible[situation.simulated] = frequency[situation.simulated]
-    on = _certain_where_so(on._replace(mean=feasible))
-    tallied = states.averages()
-    empty, idle = (Sampled(*(part[..., k * w : (k + 1) * w] for part in tallied)) for k in (0, 1))
-    busy = _certain_where_so(_busy(situation, on, empty))
-    unrivalled = without_competition(busy, empty, idle) if situation.keeps_rules and w else busy
+    on = on._replace(mean=feasible)
+    busy = unrivalled = _busy(situation, on, seen) if w else seen
+    if situation.keeps_rules and w:
+        unrivalled = without_competition(busy, seen, idle)
 
     estimates: tuple[Estimate, ...] = ()
     if job.level is not None:
         of_items = on.estimate(job.level, "odds")
         counted = situation.simulated[situation.responder.counted()]
         of_items.mc_error[counted] = of_items.mc_error[counted].clip(1 / job.effort.fresh)
-        estimates = (
-            of_items,
-            busy.estimate(job.level, "ratio"),
-            unrivalled.estimate(job.level, "odds"),
-        )
+        # A sum of items' estimates can pass 1, so it has no odds.
+        summed = situation.exclusive & (situation.planes == 0)
+        scale: Scale = "ratio" if (np.diff(situation.members.indptr)[summed] > 1).any() else "odds"
+        estimates = of_items, busy.estimate(job.level, scale), unrivalled.estimate(job.level, scale)
     impossible = 0.0 if situation.keeps_rules else tallied.mean[-1]
     return Outcome(on, busy, unrivalled, impossible, estimates)
 
@@ -136,8 +138,11 @@ def _simulate(
             np.zeros((slot[-1] + 1, size)) for size in (k, 2 * len(situation.sets) + 1)
         )
         add_chances(means, thresholds, on, slot, chances)
-        if len(situation.sets) or not situation.keeps_rules:
-            add_states(on, situation.rules_of, situation.b, situation.items_at, slot, seen)
+        nodes = situation.items_at, situation.planes
+        if situation.planes.any():
+            add_smooth_states(means, thresholds, *nodes, slot, seen)
+        if not (situation.planes.all() and situation.keeps_rules):
+            add_states(on, situation.rules_of, situation.b, *nodes, slot, seen)
         return first, chances, seen, on[: len(on) * fresh].sum(axis=0)
 
     frequency = np.zeros(k)
@@ -161,9 +166,9 @@ def _closed_form(job: Job, case: Case, items: _Totals, states: _Totals) -> None:
     """Put in the items that no rule touches, and the sets that hold no others."""
     effort, situation = job.effort, case.situation
     columns, sets = situation.independent, np.flatnonzero(situation.independent_sets)
-    empty_and_idle = np.concatenate([sets, sets + len(situation.sets)])
+    busy_and_idle = np.concatenate([sets, sets + len(situation.sets)])
     items.clear(columns)
-    states.clear(empty_and_idle)
+    states.clear(busy_and_idle)
     draws = np.arange(len(effort.posterior_draws))
     uses = sp.csr_array((np.ones(len(effort.draw)), (effort.slot, effort.draw)))
     step = max(1, 8 * _VALUES_AT_ONCE // max(len(draws), uses.shape[0]))
@@ -178,24 +183,23 @@ def _closed_form(job: Job, case: Case, items: _Totals, states: _Totals) -> None:
         terms, members = case.terms.part(inside), members[:, inside]
         parts = np.array_split(draws, min(len(draws), 1 + len(draws) * len(inside) // 2**20))
         logs = [members @ log_ndtr(-terms.means(job.coefficients, part)).T for part in parts]
-        none_on = uses @ np.exp(np.hstack(logs).T)
-        states.add(0, several, none_on)
-        states.add(0, several + len(situation.sets), none_on)
+        log_none = np.hstack(logs).T
+        states.add(0, several, uses @ -np.expm1(log_none))
+        states.add(0, several + len(situation.sets), uses @ np.exp(log_none))
+    single = sets[sizes[sets] == 1] + len(situation.sets)
+    states.add(0, single, np.repeat(effort.counts()[:, None], len(single), axis=1))
 
 
-def _busy(situation: Situation, on: Sampled, empty: Sampled) -> Sampled:
-    members = situation.members
-    total = on.combined(members)
-    parts = zip(total, empty, strict=True)
-    busy = Sampled(*(np.where(situation.exclusive, some, 1 - none) for some, none in parts))
-    if not len(situation.sets):
-        return busy
+def _busy(situation: Situation, on: Sampled, seen: Sampled) -> Sampled:
+    """The chance that a set has an item on. Where it can have only one, that is their sum."""
+    members, exclusive = situation.members, situation.exclusive
+    total, summed = on.combined(members), exclusive & (situation.planes == 0)
+    values = np.where(summed, total.values, seen.values)
+    values[:BATCHES, exclusive] = total.values[:BATCHES, exclusive]
     likeliest = np.maximum.reduceat(on.mean[members.indices], members.indptr[:-1])
-    return busy._replace(mean=busy.mean.clip(likeliest, total.mean.clip(max=1)))
-
-
-def _certain_where_so(sampled: Sampled) -> Sampled:
-    """Take the noise out of what the rules make certain, as that all are paired."""
-    certain = sampled.mean > 1 - 1e-11
-    sampled.mean[certain] = sampled.anchor[certain] = sampled.values[:, certain] = 1
-    return sampled
+    mean = np.where(exclusive, total.mean, seen.mean).clip(likeliest, total.mean.clip(max=1))
+    anchor = np.where(summed, total.anchor, seen.anchor)
+    # Take the noise out of what the rules make certain, as that all are paired.
+    certain = (mean > 1 - 1e-11) & (seen.mean == 1) & (seen.anchor == 1)
+    mean[certain] = anchor[certain] = values[:, certain] = 1
+    return Sampled(mean, anchor, values)

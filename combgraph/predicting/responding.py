@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from combgraph import verification
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.blocks import Block, Plan
 from combgraph.predicting.closures import MOST_ITEMS, Closures
 from combgraph.predicting.lists import Listed
-from combgraph.predicting.networks import MOST_NODES, Networks
+from combgraph.predicting.networks import MOST_NODES, PLANES, Networks
 from combgraph.solving.dispatch import no_response, solve_stack
 from combgraph.solving.stacks import Stack, stack
 
@@ -62,13 +63,32 @@ class Responder:
         return cls(observation, items, np.where(plan.open[row, items], 0, forced), tuple(pieces))
 
     def respond(self, utilities: Floats, *, thresholds: bool) -> tuple[Bools, Floats]:
-        """The response to each row, and if asked for the thresholds, NaN where there are none."""
+        """The response to each row, and if asked for the thresholds, NaN where there are none.
+
+        Where there is a network, the further planes of thresholds follow in each row.
+        """
         on = utilities > self.cutoffs
-        found = np.tile(self.cutoffs, (len(utilities) if thresholds else 0, 1))
+        planes = PLANES if any(isinstance(piece, Networks) for piece in self.pieces) else 1
+        found = np.tile(self.cutoffs, (len(utilities) if thresholds else 0, planes))
         for piece in self.pieces:
             if not piece.respond(utilities, on, found):
                 raise no_response(self.observation, self.items[piece.columns])
         return on, found
+
+    def planes(self, members: sp.csr_array) -> Ints:
+        """For each set of columns, the plane that has its thresholds given all outside it, or 0."""
+        in_a_block = np.zeros(len(self.items))
+        for piece in self.pieces:
+            in_a_block[piece.columns] = 1
+        sizes, planes = members @ in_a_block, np.zeros(members.shape[0], int)
+        for piece in self.pieces:
+            for plane in range(1, PLANES):
+                if isinstance(piece, Networks) and len(planes):
+                    places = piece.single_places(plane, len(self.items))
+                    shared = (members @ places.T).tocoo()
+                    same = shared.data == np.diff(places.indptr)[shared.col]
+                    planes[shared.row[same & (shared.data == sizes[shared.row])]] = plane
+        return planes
 
     def counted(self) -> Ints:
         """The columns that get no thresholds, so that their outcomes have to be counted."""
@@ -84,7 +104,7 @@ class Responder:
             elif isinstance(piece, Listed):
                 cost += piece.members.size / 30
             elif isinstance(piece, Networks):
-                cost += float((np.diff(piece.first_node) ** 3).sum()) / 400
+                cost += float((np.diff(piece.first_node) ** 3).sum()) / 1000
         return cost
 
 

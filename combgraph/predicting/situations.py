@@ -37,6 +37,7 @@ class Situation(NamedTuple):
     responder: Responder
     rules_of: Lines
     items_at: Lines
+    planes: Ints  # for each set, as from `Responder.planes`
     keeps_rules: bool
 
     def within_rules(self, p: Floats) -> Floats | None:
@@ -109,6 +110,7 @@ class Situations:
         exclusive = np.diff(members.indptr) == 1
         if self._keeps_rules:
             exclusive |= _at_most_one(members, A, b)
+        responder = Responder.of(plan, observation, items[simulated])
         return Situation(
             A,
             b,
@@ -118,9 +120,10 @@ class Situations:
             np.flatnonzero(independent),
             independent_sets,
             simulated,
-            Responder.of(plan, observation, items[simulated]),
+            responder,
             Lines.of(sp.csc_array(A[:, simulated])),
             Lines.of(members[:, simulated]),
+            responder.planes(members[:, simulated]),
             self._keeps_rules,
         )
 

@@ -12,6 +12,7 @@ from combgraph.compiling import compiled, inlined
 from combgraph.presolve import TOLERANCE
 
 _REACH, _PER_UNIT = 9, 128
+_NO_COST = 1e-5  # Thresholds in a network have single precision.
 _CDF = ndtr(np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 2) / _PER_UNIT)
 
 
@@ -51,13 +52,33 @@ def add_chances(means: Floats, thresholds: Floats, on: Bools, slot: Ints, total:
 
 
 @compiled
-def add_states(
-    on: Bools, rules_of: Lines, b: Floats, items_at: Lines, slot: Ints, total: Floats
+def add_smooth_states(
+    means: Floats, thresholds: Floats, items_at: Lines, planes: Ints, slot: Ints, total: Floats
 ) -> None:
-    """Count in `total[slot]`, for each node, responses with none of its items on; then for each
-    node, those among them in which one could be switched on; and last, those that break a rule.
+    """As `add_states` for the nodes that have a plane, with chances in place of counts."""
+    nodes, k = len(planes), means.shape[1]
+    for row in range(len(means)):
+        into = total[slot[row]]
+        for v in range(nodes):
+            if planes[v]:
+                busy, lowest, plane = 0.0, np.inf, thresholds[row, planes[v] * k :]
+                for at in range(items_at.first[v], items_at.first[v + 1]):
+                    j = items_at.index[at]
+                    busy += (1 - busy) * _cdf(means[row, j] - plane[j])
+                    lowest = min(lowest, plane[j])
+                into[v] += busy
+                # An item costs nothing exactly when there is room for it.
+                into[nodes + v] += (1 - busy) * (lowest < _NO_COST)
+
+
+@compiled
+def add_states(
+    on: Bools, rules_of: Lines, b: Floats, items_at: Lines, planes: Ints, slot: Ints, total: Floats
+) -> None:
+    """Count in `total[slot]`, for each node without a plane, the responses with an item of it on;
+    then those with none on though one could be; and last, the responses that break a rule.
     """
-    nodes = len(items_at.first) - 1
+    nodes = len(planes)
     room, are_on = np.empty(len(b)), np.empty(on.shape[1], np.int64)
     for row in range(len(on)):
         into = total[slot[row]]
@@ -75,12 +96,14 @@ def add_states(
             broken |= room[r] < 0
         into[2 * nodes] += broken
         for v in range(nodes):
+            if planes[v]:
+                continue
             busy = False
             for at in range(items_at.first[v], items_at.first[v + 1]):
                 busy |= on[row, items_at.index[at]]
             if busy:
+                into[v] += 1
                 continue
-            into[v] += 1
             for at in range(items_at.first[v], items_at.first[v + 1]):
                 if _fits(rules_of, items_at.index[at], room):
                     into[nodes + v] += 1

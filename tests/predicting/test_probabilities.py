@@ -22,6 +22,8 @@ from tests.known_posteriors import (
 )
 from tests.small_systems import SYSTEMS, system
 
+BAND = ["probability", "lower", "upper"]
+
 
 def two_items(mean, sd):
     alpha = normal_draws(mean, sd, 600)
@@ -29,10 +31,11 @@ def two_items(mean, sd):
     return fit_with(model, alpha=alpha), (1 - ndtr(-alpha[:, 0]) ** 2) / 2
 
 
-def assert_band(lower, upper, draws, share):
-    """Each end is within a share of the true band's width."""
-    true = band(draws)
-    assert (np.abs(np.array([lower, upper]) - true) <= share * (true[1] - true[0]) + 1e-3).all()
+def assert_band(found, draws, share):
+    """From the mean, each end is within a share of the true band's width of where it should be."""
+    mean, *ends = np.asarray(found.T if isinstance(found, pd.DataFrame) else found)
+    true = band(draws) - draws.mean(axis=0)
+    assert (np.abs(ends - mean - true) <= share * (true[1] - true[0]) + 1e-3).all()
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0, 0.5), (0.3, 0.01), (-3, 0.2), (-5.5, 0.3)])
@@ -76,7 +79,7 @@ def test_every_kind_of_block_matches_brute_force_and_keeps_its_rules(name):
     responses, chances = brute_force(rules, means_of(fit, 0))
     exact = chances @ responses
     assert np.abs(found["probability"] - exact.mean(axis=0)).max() < 0.02
-    assert_band(found["lower"], found["upper"], exact, 0.3)
+    assert_band(found[BAND], exact, 0.3)
     assert (rules.A @ found["probability"] - rules.b).max() < 1e-11
     assert found.eval("0 <= lower <= probability <= upper <= 1").all()
 
@@ -100,13 +103,13 @@ def test_nodes_and_groups_match_brute_force(capacity, compiled, monkeypatch):
     np.testing.assert_allclose(nodes["expected"], (chances @ degree).mean(axis=0), atol=0.03)
     alone = busy.mean(axis=0) / unblocked.mean(axis=0)
     np.testing.assert_allclose(nodes["no_competition"], alone, atol=0.02)
-    assert_band(nodes["lower"], nodes["upper"], busy, 0.2)
-    assert_band(nodes["no_competition_lower"], nodes["no_competition_upper"], busy / unblocked, 0.2)
+    assert_band(nodes[BAND], busy, 0.2)
+    assert_band(nodes.filter(like="no_competition"), busy / unblocked, 0.2)
 
     sexes = season.groups("sex")
     assert sexes[["sex", "count"]].to_numpy().tolist() == [["male", 2], ["female", 3]]
     means = np.column_stack([busy[:, :2].mean(axis=1), busy[:, 2:].mean(axis=1)])
-    assert_band(sexes["lower"], sexes["upper"], means, 0.15)
+    assert_band(sexes[BAND], means, 0.15)
 
 
 def test_a_groups_band_is_that_of_its_mean_not_the_mean_of_bands():
@@ -193,7 +196,7 @@ def test_a_forecast_follows_the_markov_chain_of_previous():
         chain[2][2] = p * p + (1 - p) * ndtr(intercept)
         exact.append(chain)
     np.testing.assert_allclose(found.probability, np.mean(exact, axis=0), atol=0.015)
-    assert_band(found.lower, found.upper, np.array(exact), 0.3)
+    assert_band([found.probability, found.lower, found.upper], np.array(exact), 0.3)
 
 
 def test_a_new_bird_is_drawn_from_the_population():

@@ -33,7 +33,22 @@ def test_responses_and_thresholds_equal_enumeration(name):
             utilities = rng.normal(rng.normal(), 1, (40, len(items)))
             on, thresholds = Responder.of(plan, i, items).respond(utilities, thresholds=True)
             np.testing.assert_array_equal(on, responses[(utilities @ responses.T).argmax(axis=1)])
-            np.testing.assert_allclose(thresholds, true_thresholds(responses, utilities), atol=1e-9)
+            expected = true_thresholds(responses, utilities)
+            np.testing.assert_allclose(thresholds[:, : len(items)], expected, atol=1e-5)
+
+
+def test_a_nodes_thresholds_are_those_of_the_network_without_it():
+    rng = np.random.default_rng(2)
+    A, _ = system("matching", rng)
+    b, items = np.array([1, 1, 2, 1, 2, 1.0]), np.arange(9)
+    responder, responses = Responder.of(make_plan(A, b), 0, items), every_response(A, b)
+    utilities, planes = rng.normal(size=(200, 9)), responder.planes(A)
+    thresholds = responder.respond(utilities, thresholds=True)[1].reshape(200, 3, 9)
+    np.testing.assert_array_equal(planes > 0, b == 1)
+    for own, plane in zip(A.toarray()[b == 1] > 0, planes[b == 1], strict=True):
+        hopeless = np.where(own, -100, utilities)
+        expected = true_thresholds(responses, hopeless)[:, own]
+        np.testing.assert_allclose(thresholds[:, plane, own], expected, atol=1e-5)
 
 
 def large_system(name, rng):
@@ -63,10 +78,10 @@ def test_compiled_solvers_equal_or_tools_on_several_large_components(name, monke
     assert not len(compiled.counted())
     np.testing.assert_array_equal(on, expected)
 
-    rows, moved = np.arange(60), rng.choice(np.flatnonzero(np.isfinite(thresholds[0])), 60)
+    rows, moved = np.arange(60), rng.choice(np.flatnonzero(np.isfinite(thresholds[0, items])), 60)
     for side in (-1, 1):
         nudged = utilities.copy()
-        nudged[rows, moved] = thresholds[rows, moved] + side * 1e-6
+        nudged[rows, moved] = thresholds[rows, moved] + side * 1e-4
         assert (solve(plan, nudged)[rows, moved] == (side > 0)).all()
 
     monkeypatch.setattr(responding, "MOST_NODES", 10)
@@ -74,7 +89,7 @@ def test_compiled_solvers_equal_or_tools_on_several_large_components(name, monke
     mixed = Responder.of(plan, 0, items)
     on, thresholds = mixed.respond(utilities, thresholds=True)
     np.testing.assert_array_equal(on, expected)
-    assert 0 < len(mixed.counted()) == np.isnan(thresholds[0]).sum() < len(items)
+    assert 0 < len(mixed.counted()) == np.isnan(thresholds[0, items]).sum() < len(items)
 
 
 def test_an_infeasible_network_is_an_error():

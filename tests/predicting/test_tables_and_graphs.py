@@ -108,7 +108,7 @@ def test_an_arc_of_several_units_gets_its_chance_of_use_and_its_mean_flow(tmp_pa
         )
         assert graph.edges["s", "t", 0]["expected"] == pytest.approx(chances[0] @ flow, abs=0.02)
     assert nx.read_gexf(found.to_gexf(tmp_path / "a.gexf")).number_of_edges() == 4
-    drawn = np.array(list(fit.replicate(40)))[:, 0]
+    drawn = np.array(list(fit.replicate(40, recorded=False)))[:, 0]
     units = [flows.items.index(("s", "t", 0, k)) for k in range(2)]
     assert (np.diff(drawn[:, units]) <= 0).all() and flows.is_feasible(drawn).all()
 
