@@ -297,6 +297,10 @@ def fit_model(
             CombgraphWarning,
             stacklevel=3,
         )
-    if problem := convergence_problem(fit._summary(_LEVEL, False, workers)):
+    try:
+        problem = convergence_problem(fit._summary(_LEVEL, False, workers))
+    except KeyboardInterrupt:  # This takes seconds for a large model, and must not cost its draws.
+        problem = "The check of convergence was interrupted; see fit.summary()."
+    if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=3)
     return fit

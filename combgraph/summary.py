@@ -76,7 +76,7 @@ def _notes(
         variable.shape[2:], f"approximate: {approximate}" if approximate else "", object
     )
     marked: dict[Any, str] = {}
-    if variable.name in ("alpha", "beta"):
+    if variable.name in ("alpha", "beta", "sd"):
         marked = getattr(identification, f"{variable.name}_notes")
     for position, note in marked.items():
         # pandas cuts a long note short when it prints, so both warnings come early.

@@ -16,15 +16,15 @@ _FIELDS = ("A", "b", "items", "graph", "on", "rules", "roles", "declared_integra
 
 
 class Stored(Constraints):
-    """Constraints read from a file, with the variables that their family gave to the items."""
+    """Constraints read from a file, with the variables that their family added or changed."""
 
-    def __init__(self, variables: pd.DataFrame, **fields: Any) -> None:
+    def __init__(self, variables: dict[str, pd.Series], **fields: Any) -> None:
         super().__init__(**fields)
         self._variables = variables
 
     def item_table(self) -> pd.DataFrame:
         """A row for each item, and a column for each variable that a formula may use."""
-        return self._variables.copy()
+        return pd.DataFrame(dict(super().item_table().items()) | self._variables)
 
 
 def constraints_record(constraints: Constraints, omit: Collection[str] = ()) -> dict[str, Any]:
@@ -39,7 +39,9 @@ def constraints_record(constraints: Constraints, omit: Collection[str] = ()) -> 
     if constraints.recipe is not None:
         record["family"], record["options"] = constraints.recipe
     if type(constraints).item_table is not Constraints.item_table:
-        record["variables"] = constraints.item_table().drop(columns=list(omit), errors="ignore")
+        own, usual = constraints.item_table(), Constraints.item_table(constraints)
+        special = [name for name in own if name not in usual or not own[name].equals(usual[name])]
+        record["variables"] = {name: own[name] for name in special if name not in omit}
     return record
 
 

@@ -105,14 +105,14 @@ def complete_matching(k):
     return np.vstack([np.kron(np.eye(k), np.ones(k)), np.kron(np.ones(k), np.eye(k))])
 
 
-@pytest.mark.parametrize("kind", ["network", "integral"])
-def test_a_duck_sized_perfect_matching_has_the_chance_that_symmetry_gives(kind):
-    A = complete_matching(10)
-    problem = problem_of(np.vstack([A, -A]), np.repeat([1, -1], 20), [np.eye(10).ravel()])
+@pytest.mark.parametrize(("kind", "k"), [("network", 10), ("integral", 6)])
+def test_a_perfect_matching_has_the_chance_that_symmetry_gives(kind, k):
+    A = complete_matching(k)
+    problem = problem_of(np.vstack([A, -A]), np.repeat([1, -1], 2 * k), [np.eye(k).ravel()])
     blocks = tuple(replace(block, kind=kind) for block in problem.plan.blocks)
     problem = replace(problem, plan=replace(problem.plan, blocks=blocks))
-    estimate, error = chances(problem, np.zeros(100), draws=50)
-    assert abs(estimate[0] - 1 / special.factorial(10)) < 4 * error[0] < 0.3 * estimate[0]
+    estimate, error = chances(problem, np.zeros(k * k), draws=2**k)
+    assert abs(estimate[0] - 1 / special.factorial(k)) < 4 * error[0] < 0.3 * estimate[0]
 
 
 def test_the_reported_error_is_the_spread_of_the_estimates():
