@@ -56,7 +56,7 @@ def _pandas_header(rows: list[Row]) -> bool:
 
 
 def read_matrix(source: Source, reader: Reader) -> Matrix:
-    """Read numbers in rows. A header names the items, and a column ``b`` or ``rhs`` is the right side."""
+    """Read rows of numbers. A header names the items; a column b or rhs is the right side."""
     name, rows, notes, separator = _grid(source, reader)
     numeric = [
         k

@@ -44,7 +44,7 @@ def run(options: Namespace) -> None:
         for name, table in (("pairs", pairs), ("individuals", individuals), ("truth", truth)):
             write_csv(table, folder / f"{name}.csv")
         say(
-            f"Simulated {len(individuals)} ducks over {_WEEKS} weeks. In {options.out}, this is now:",
+            f"Simulated {len(individuals)} ducks over {_WEEKS} weeks. To repeat, in that folder:",
             "  combgraph pairs pairs.csv --individuals individuals.csv "
             f'{" ".join(flags[:-1])} "{_FORMULA}" --seed {seed} --out .',
             "",

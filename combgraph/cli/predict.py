@@ -28,7 +28,7 @@ def run(options: Namespace) -> None:
                 new = new_periods(fit, options)
         elif options.periods or options.individuals:
             raise CombgraphError(
-                f"{options.fit.name} was not made by combgraph pairs, so it takes neither --periods "
+                f"{options.fit.name} is not from combgraph pairs, so it takes neither --periods "
                 "nor --individuals. Give new observations with --data."
             )
         elif options.data:

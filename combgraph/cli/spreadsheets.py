@@ -23,4 +23,5 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         cells = table[name].astype(object)
         if any(_as_text(cell) is not cell for cell in cells.unique()):
             safe[name] = cells.map(_as_text)
-    safe.rename(columns=_as_text).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    safe = safe.rename(columns=_as_text)
+    safe.to_csv(path, index=False, lineterminator="\n", encoding="utf-8", float_format="%.10g")

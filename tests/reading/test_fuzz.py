@@ -30,7 +30,10 @@ BY_PERIOD = "id,sex,time,seen,species,weight\n" + "".join(
     for bird, sex in table(INDIVIDUALS)[["id", "sex"]].to_numpy()
 )
 WITH_TRAITS = "time,male,female,site,male_w\n1,A,x,n,1\n1,B,y,n,2\n2,A,y,s,3\n2,B,x,s,2\n"
-FORM = "type,name,relevant\nselect_one yn,a,\nbegin group,g,${a}='yes'\nselect_one yn,b,\nend group,,\n"
+FORM = (
+    "type,name,relevant\nselect_one yn,a,\n"
+    "begin group,g,${a}='yes'\nselect_one yn,b,\nend group,,\n"
+)
 REDCAP = (
     "field_name,field_type,branching_logic\na,yesno,\nb,yesno,[a]='1'\nc,yesno,[a]=0 or [b]=1\n"
 )

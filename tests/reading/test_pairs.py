@@ -112,9 +112,18 @@ def test_the_first_mate_is_the_earliest_by_date():
 def test_every_row_has_an_outcome():
     rows = "1,A,x\n1,A,x\n1,B,B\n1,y,C\n2,A,B\n2,,\n,A,x\n9,A,x\n1,A,\n2,c,Z\n"
     records = read(rows, SIX, periods=(1, 3))
-    expected = (
-        "a pair/repeats/itself/swapped/both sexes/neither/no time/outside/named mate/a pair"
-    ).split("/")
+    expected = [
+        "a pair",
+        "repeats",
+        "itself",
+        "swapped",
+        "both sexes",
+        "neither",
+        "no time",
+        "outside",
+        "named mate",
+        "a pair",
+    ]
     assert all(
         word in outcome for word, outcome in zip(expected, records.rows.outcome, strict=True)
     )
@@ -180,7 +189,7 @@ def test_dates_in_any_spelling_fall_in_the_same_bins(first, second, options):
 
 
 def test_day_and_month_are_not_guessed():
-    with pytest.raises(cg.CombgraphError, match="'01/02/2024'.*dates="):
+    with pytest.raises(cg.CombgraphError, match=r"'01/02/2024'.*dates="):
         read("01/02/2024,A,x\n", SIX, bin="month")
     assert read("01/02/2024,A,x\n", SIX, bin="month", dates="dmy").data.index[0] == "2024-02"
     assert read("01/02/2024,A,x\n", SIX, bin="year").data.index[0] == 2024

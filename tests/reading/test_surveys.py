@@ -52,7 +52,7 @@ def test_a_yes_under_a_closed_question_is_kept_and_needs_misreports():
 
 def test_codes_are_set_by_column_and_never_guessed():
     answers, rules = "a,b\n1,7\n1,0\n2,\n7,\n1.0,77\n", "parent,child\na,b\n"
-    with pytest.raises(cg.CombgraphError, match="row 2 .*'2' under a"):
+    with pytest.raises(cg.CombgraphError, match=r"row 2 .*'2' under a"):
         read(answers, rules)
     records = read(answers, rules, no={"A": 2}, yes={"b": range(1, 11)}, unknown={"*": [7, 77]})
     np.testing.assert_array_equal(records.responses, [[1, 1], [1, 0], [0, 0], [NAN, NAN], [1, NAN]])

@@ -62,7 +62,7 @@ def test_what_is_skipped_or_assumed_is_noted_and_rows_keep_their_numbers(tmp_pat
         ("id;w\na;1.234\n", r"row 2 .*'1.234'.*decimal="),
         ("id,w\na,1.5\nb,2\nc,2.5g\n", r"row 4 .*'2.5g'"),
         ("id,w\na,1.5 g\nb,2 g\n", "a number with a unit"),
-        ("id,w\nПётр,1\n".encode("cp1251"), "line 2 .*encoding="),
+        ("id,w\nЖилин,1\n".encode("cp1251"), "line 2 .*encoding="),
         ("id,w\na,1,5\n", "row 2 .* 3 cells"),
         ('id,w\n"a,1\nb,2\nc,3\n', "line 2 .*quotation mark"),
         ("id,w,W\na,1,2\n", "several columns named"),
@@ -83,7 +83,8 @@ def test_options_and_other_columns_settle_what_is_ambiguous(tmp_path):
     assert read(tmp_path, "id;w;h\na;1.234;0,5\n")["w"].item() == 1234
     assert read(tmp_path, "id,w\na,1.234\n")["w"].item() == 1.234
     assert (
-        read(tmp_path, "id,w\nПётр,1\n".encode("cp1251"), encoding="cp1251")["id"].item() == "Пётр"
+        read(tmp_path, "id,w\nЖилин,1\n".encode("cp1251"), encoding="cp1251")["id"].item()
+        == "Жилин"
     )
 
 
@@ -110,11 +111,11 @@ def test_a_workbook_is_read_as_it_is_shown(tmp_path):
 
     book.copy_worksheet(sheet)["C4"] = "=C2*2"
     book.save(path)
-    with pytest.raises(cg.CombgraphError, match="C4 .* no saved value"):
+    with pytest.raises(cg.CombgraphError, match=r"C4 .* no saved value"):
         adapters.read_table(path, text=["id"])
     book["birds Copy"]["C4"] = 1
     book.save(path)
-    with pytest.raises(cg.CombgraphError, match="several sheets.*book.xlsx#birds"):
+    with pytest.raises(cg.CombgraphError, match=r"several sheets.*book.xlsx#birds"):
         adapters.read_table(path, text=["id"])
     assert_clean(adapters.read_table(f"{path}#birds", text=["id"]))
 
@@ -131,5 +132,5 @@ def test_a_dataframe_is_read_alike_and_left_unchanged():
 
 def test_a_file_beyond_the_memory_limit_is_refused_unread(tmp_path, monkeypatch):
     monkeypatch.setenv("COMBGRAPH_MAX_GIB", "0.001")
-    with pytest.raises(cg.TooLarge, match="birds.csv"):
+    with pytest.raises(cg.TooLarge, match=r"birds.csv"):
         read(tmp_path, "id,w\n" + "a,1\n" * 20_000)
