@@ -63,7 +63,7 @@ def _blocks(plan: Plan) -> str:
 def priors(coding: Coding) -> pd.DataFrame:
     """A row for each column and each random effect: its prior, and where that came from."""
     rows = [*_rows(coding.shared, "{}"), *_rows(coding.per_item, "per_item({})")]
-    rows += [(f"sd({name})", 0.0, scale, "half-normal") for name, scale in coding.spreads.items()]
+    rows += [(f"sd[{name}]", 0.0, scale, "half-normal") for name, scale in coding.spreads.items()]
     return pd.DataFrame(rows, columns=["term", "mean", "sd", "note"]).set_index("term")
 
 
@@ -119,7 +119,7 @@ def identification_note(found: "Identification", problem: Problem, items: tuple[
     marked += [
         (f"{design.covariates[k]}[{items[j]}]", note) for (k, j), note in found.beta_notes.items()
     ]
-    marked += [(f"sd({design.groups[k].name})", note) for k, note in found.sd_notes.items()]
+    marked += [(f"sd[{design.groups[k].name}]", note) for k, note in found.sd_notes.items()]
     sentences = [
         f"{opening}: {first_few(names, 3)}."
         for collinear, opening in (

@@ -125,7 +125,7 @@ def choose(
         if matches:
             settings.append((key, prior, *matches[0]))
         else:
-            known = [*(c.term for c in (*shared, *per_item)), *(f"sd({g})" for g in groups)]
+            known = [*(c.term for c in (*shared, *per_item)), *(f"sd[{g}]" for g in groups)]
             chosen.spreads[_group(key, groups, known)] = _spread(key, prior)
     for key, prior, found, columns, target in sorted(settings, key=lambda s: -len(s[2])):
         target.update(_by_column(key, prior, found, columns))

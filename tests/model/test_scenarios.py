@@ -190,7 +190,7 @@ def test_a_model_describes_itself():
         data=WEEKS.rename(columns={"rain": "<b>"}),
         priors={"`<b>`": 0.125},
     )
-    for part in ("18 observations of 18 items", "2 network", "0.125", "sd(male)", "collinear"):
+    for part in ("18 observations of 18 items", "2 network", "0.125", "sd[male]", "collinear"):
         assert part in str(fitted) and part in fitted._repr_html_()
     assert "<b>" not in fitted._repr_html_()
     assert "\n" not in repr(fitted)
