@@ -181,19 +181,21 @@ class Fit:
         self,
         *,
         draws: int | None = 1000,
-        particles: int = 32,
+        particles: int | None = None,
         seed: int | None = None,
         workers: int | None = None,
+        progress: bool = True,
     ) -> xr.Dataset:
         """``log_likelihood`` and its ``mc_error``, each by (chain, draw, observation).
 
         It uses at most `draws` evenly spaced draws, or all for None. The value is exact where a
         closed form exists, and otherwise the logarithm of an unbiased estimate from `particles`
-        importance samples. A warning says when that is too noisy. `seed` defaults to the fit's.
+        importance samples; by default a pilot run chooses from 16 to 320. A warning says when the
+        estimate is too noisy. `seed` defaults to the fit's.
         """
         from combgraph.likelihood.pointwise import log_likelihood
 
-        return log_likelihood(self, draws, particles, seed, workers)
+        return log_likelihood(self, draws, particles, seed, workers, progress)
 
     def loo(self, log_likelihood: xr.Dataset | None = None) -> "Score":
         """Leave-one-observation-out cross-validation by Pareto-smoothed importance sampling.

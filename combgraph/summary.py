@@ -94,7 +94,7 @@ def convergence_problem(summary: pd.DataFrame) -> str | None:
     if len(apart):
         findings.append(
             f"The chains disagree about {first_few(apart.index, 3)}: R-hat reaches "
-            f"{apart.iloc[0]:.2f}, and should be at most {LARGEST_R_HAT}."
+            f"{apart.iloc[0]:.3f}, and should be at most {LARGEST_R_HAT}."
         )
     if len(scarce):
         findings.append(

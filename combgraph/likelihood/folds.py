@@ -39,16 +39,18 @@ def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
             trained = model.subset(np.flatnonzero(fold != k)).fit(**repeated | options)
         if trained.settings["interrupted"]:
             raise KeyboardInterrupt
-        cautions += [
-            f"In the fit without fold {k + 1}: {warning.message}"
-            for warning in raised or ()
-            if issubclass(warning.category, CombgraphWarning)
-        ]
+        for warning in raised or ():
+            # What holds for the whole model has been said, and does not spoil a prediction.
+            new = str(warning.message) not in model.notes
+            if issubclass(warning.category, CombgraphWarning) and new:
+                cautions.append(f"In the fit without fold {k + 1}: {warning.message}")
         held_out = trained._applied_to(model.subset(np.flatnonzero(fold == k)))
         scores[fold == k] = _item_scores(held_out, where)
     caution = None
     if cautions:
-        caution = cautions[0] + f" {len(cautions) - 1} more warnings follow." * (len(cautions) > 1)
+        caution = cautions[0]
+        if len(cautions) > 1:
+            caution += f" The folds gave {len(cautions)} warnings in all."
         warnings.warn(caution, CombgraphWarning, stacklevel=3)
     # The split is named, so that scores from different splits are not compared by mistake.
     measure = f"{fold.max() + 1}-fold item log score [split {zlib.crc32(fold.tobytes()):08x}]"

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from tqdm import tqdm
 
 from combgraph.arrays import Floats, Ints
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
 from combgraph.kernels.random import new_stream
-from combgraph.likelihood.cones import Effort, Estimate
+from combgraph.likelihood.importance import Effort, Estimate
 from combgraph.likelihood.records import Record, chance_of_block, chance_of_free
 from combgraph.limits import require_memory
 from combgraph.posterior import as_text
@@ -48,7 +49,7 @@ class Likelihood:
                 self._blocks[row].append((block, position))
         self.abandoned = threading.Event()
 
-    def of(self, row: int, label: object, particles: int, seed: int) -> Estimate:
+    def of(self, row: int, label: object, particles: int | None, seed: int) -> Estimate:
         """The likelihood of one observation, at each draw."""
         problem, plan = self._problem, self._problem.plan
         stream = new_stream(np.random.SeedSequence(seed, spawn_key=(_STREAM, row)))
@@ -81,11 +82,16 @@ class Likelihood:
 
 
 def log_likelihood(
-    fit: "Fit", draws: int | None, particles: int, seed: int | None, workers: int | None
+    fit: "Fit",
+    draws: int | None,
+    particles: int | None,
+    seed: int | None,
+    workers: int | None,
+    progress: bool,
 ) -> xr.Dataset:
     """See `Fit.log_likelihood`."""
     problem, posterior, settings = fit.model.problem, fit.posterior, fit.settings
-    particles = whole_number("particles", particles, 2)
+    particles = None if particles is None else whole_number("particles", particles, 2)
     stream_seed = settings["seed"] if seed is None else whole_number("seed", seed, 0)
     chains = posterior.sizes["chain"]
     if draws is not None:
@@ -95,7 +101,7 @@ def log_likelihood(
     shape = (chains, posterior.sizes["draw"], len(labels))
     threads = worker_count(workers)
     require_memory(
-        16 * np.prod(shape, dtype=float) + 32 * particles * threads,
+        16 * np.prod(shape, dtype=float) + 32 * (particles or 0) * threads,
         f"the log-likelihood of {len(labels):,} observations",
         "Lower draws= or particles=.",
     )
@@ -112,7 +118,8 @@ def log_likelihood(
 
     with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
         try:
-            list(pool.map(fill, range(len(labels))))
+            filled = pool.map(fill, range(len(labels)))
+            list(tqdm(filled, "Log-likelihood", len(labels), delay=2, disable=not progress))
         finally:
             likelihood.abandoned.set()
     axes = ("chain", "draw", "observation")
@@ -146,5 +153,5 @@ def noise_problem(estimates: xr.Dataset) -> str | None:
     return (
         f"The log-likelihood of observation {first_few(noisy)} is too noisy to compare models: its "
         f"Monte Carlo error reaches {typical.max():.2f} or more, and should be at most "
-        f"{LARGEST_ERROR}. Raise particles= in fit.log_likelihood(), or use fit.kfold()."
+        f"{LARGEST_ERROR}. Try fit.log_likelihood(particles=2000), or use fit.kfold()."
     )

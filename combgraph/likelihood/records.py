@@ -10,7 +10,8 @@ from scipy.special import log_ndtr, logsumexp
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.blocks import Block
 from combgraph.errors import CombgraphError
-from combgraph.likelihood.cones import KFOLD, Effort, Estimate, Rules, chance_of, pieces
+from combgraph.likelihood.cones import KFOLD, Rules, chance_of, pieces
+from combgraph.likelihood.importance import Effort, Estimate
 from combgraph.presolve import TOLERANCE
 from combgraph.problem import Problem
 from combgraph.verification import feasible_responses

@@ -96,7 +96,7 @@ def test_every_kind_of_block_matches_forward_simulation(name, some_absent):
     if some_absent:
         available[np.flatnonzero(~every_response(A, b)[0])[0]] = False
     responses = every_response(A, b, available)
-    estimate, error = chances(problem_of(A, b, responses, available), mean)
+    estimate, error = chances(problem_of(A, b, responses, available), mean, 100, None)
     assert_agree(estimate, error, frequencies(responses, mean, rng))
     assert abs(estimate.sum() - 1) < 4 * np.linalg.norm(error) + 1e-7
 
