@@ -49,8 +49,9 @@ def unique_names(names: Sequence[str], labels: Sequence[Hashable]) -> tuple[str,
 
 
 def _has_two_ends(label: Any) -> bool:
-    collection = isinstance(label, tuple | list | np.ndarray | frozenset | set)
-    return collection and np.iterable(label) and len(label) >= 2
+    if isinstance(label, np.ndarray):
+        label = label.tolist()
+    return isinstance(label, tuple | list | frozenset | set) and len(label) >= 2
 
 
 class Items:
