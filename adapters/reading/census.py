@@ -19,7 +19,7 @@ SMALLER = (
     'Allow pairs only inside groups, such as sites, with within="NAME", say who was present when '
     "in a file of individuals with a time column, or use fewer periods."
 )
-# Measured: a networkx edge with its copy and labels, and the arrays that a model keeps for a cell.
+# A networkx edge with its copy and labels, and the arrays that a model keeps for a cell.
 _EDGE_BYTES, _CELL_BYTES = 900, 40
 
 

@@ -83,11 +83,13 @@ def default_pair_formula(
         terms += ["previous"] * (stayed + parted > 0)
         return " + ".join(["0", *terms]) if terms else "1"
     terms = [f"{role}_{trait}" for role, names in traits.items() for trait in names]
-    season = "bs(time, df=4)" if periods >= 8 else "time" if periods >= 3 else None
-    if group and group.isidentifier() and 1 < groups <= _MOST_GROUPS:
-        terms += [group, f"{group}:{season}"] if season else [group]
-    elif season:
-        terms.append(season)
+    grouped = [group] if group and group.isidentifier() and 1 < groups <= _MOST_GROUPS else []
+    terms += grouped
+    # Where no pair ever parts the season can only rise, and nothing bounds a curve's late values.
+    if periods >= 8 and parted:
+        terms.append(":".join([*grouped, "bs(time, df=4)"]))
+    elif periods >= 3:
+        terms.append("time")
     # If pairs always stay, or never do, `previous` has no finite estimate.
     terms += ["previous"] * (stayed > 0 and parted > 0)
     return " + ".join(terms) or "1"

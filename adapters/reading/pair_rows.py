@@ -159,7 +159,8 @@ def _mates(
 ) -> tuple[list[int], set[tuple[str, int]]]:
     """The rows that `repeats` sets aside, and the (bird, period) of all who keep a mate."""
     first: dict[tuple[str, int], tuple[str, int]] = {}
-    later, cases = [], {}
+    cases: dict[tuple[str, int], tuple[str, str, int]] = {}
+    later = []
     for row, male, female, period in pairs[[*ROLES, "period"]].itertuples():
         ends = (("male", male, female), ("female", female, male))
         taken = [end for end in ends if (end[1], period) in first]

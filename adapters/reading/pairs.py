@@ -151,7 +151,7 @@ def read_pairs(
     ]
     also = [(by_period, by_period.column(time or "time", "time"))] if by_period else []
     span = find_periods(times, span=periods, bin=bin, dates=dates, also=also)
-    listed = listing and read_individuals(listing, span, id=id, sex=sex, time=listed_when)
+    listed = read_individuals(listing, span, id=id, sex=sex, time=listed_when) if listing else None
 
     rows, sexes = classify(table, span, listed, columns=columns, time=when, repeats=repeats)
     census = take_census(rows, sexes, span, listed, unlisted, table.name)
@@ -214,7 +214,7 @@ def _describe(
     listed: Individuals | None,
     withdrawn: NDArray[np.bool_],
 ) -> list[str]:
-    ever = census.state.any(axis=0)
+    ever = census.state.max(axis=0) > 0
     lines = [
         f"The study has {count(ever[: census.males].sum(), 'male')}, "
         f"{count(ever[census.males :].sum(), 'female')} and "
@@ -223,7 +223,7 @@ def _describe(
     ]
     idle = [
         label
-        for label, here in zip(span.labels, possible.available.any(axis=1), strict=True)
+        for label, here in zip(span.labels, possible.available.sum(axis=1), strict=True)
         if not here
     ]
     if idle:

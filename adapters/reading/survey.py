@@ -1,5 +1,6 @@
 """Read a survey's answers together with its rules."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -35,17 +36,32 @@ class SurveyRecords(Records):
     """
 
     def model(
-        self, formula: str | None = None, *, per_item: str | None = None, **options: Any
+        self,
+        formula: str | None = None,
+        *,
+        per_item: str | None = None,
+        drop_incomplete: bool = False,
+        **options: Any,
     ) -> "cg.Model":
         """The model of these answers; by default each question has its own intercept.
 
         The terms of `per_item` get a coefficient for each question, and those of `formula` one for
-        all. Other `options`, such as `priors` and `misreport`, go to `combgraph.Model`.
+        all. A respondent who lacks a covariate of either is an error, or with `drop_incomplete` is
+        left out with a warning. Other `options`, such as `misreport`, go to `combgraph.Model`.
         """
-        formula, _ = formulas.respell(formula, self._data, self._faults)
-        per_item, _ = formulas.respell(per_item or "1", self._data, self._faults)
-        given = {"data": self.data, "per_item": per_item}
-        return cg.Model(self.constraints, self.responses, formula, **given | options)
+        formula, shared = formulas.respell(formula, self._data, self._faults)
+        per_item, own = formulas.respell(per_item or "1", self._data, self._faults)
+        used = sorted(shared | own) if drop_incomplete else []
+        kept = self._data[used].notna().all(axis=1).to_numpy(bool)
+        if not kept.all():
+            warnings.warn(
+                f"Left out {count((~kept).sum(), 'respondent')} of {len(kept):,} for a missing "
+                f"{' or '.join(used)} ({some(self._data.index[~kept])}).",
+                cg.CombgraphWarning,
+                stacklevel=2,
+            )
+        given = {"data": self._data[kept], "per_item": per_item}
+        return cg.Model(self.constraints, self.responses[kept], formula, **given | options)
 
 
 def read_survey(
@@ -154,7 +170,10 @@ def _tally(given: np.ndarray, closed: np.ndarray, rows: pd.Index) -> list[str]:
             closed & (given == 1),
         ),
         ("a no to a question that was closed, which counts as not asked", closed & (given == 0)),
-        ("no yes or no at all, which tells the fit nothing", (given < 0).all(axis=1)[:, None]),
+        (
+            "no yes or no at all, which tells the fit nothing",
+            (given < 0).all(axis=1, keepdims=True),
+        ),
     ):
         if len(those := rows[at.any(axis=1)]):
             lines.append(f"{count(len(those), 'respondent')} gave {what} ({rows_named(those)}).")

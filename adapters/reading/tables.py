@@ -3,21 +3,21 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 import combgraph as cg
 from adapters.reading import grids, values
 from adapters.reading.grids import Row
-from adapters.reading.wording import count, rows_named, some
+from adapters.reading.headers import HEADER_DEPTH, under_header
+from adapters.reading.wording import some
 
-Source = str | os.PathLike[str] | pd.DataFrame
-_HEADER_DEPTH = 50
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 def key(name: str) -> str:
@@ -201,7 +201,7 @@ class Reader:
             return len(keys.intersection(map(key, cells)))
 
         scores = {
-            title: max((score(cells) for _, cells in rows[:_HEADER_DEPTH]), default=0)
+            title: max((score(cells) for _, cells in rows[:HEADER_DEPTH]), default=0)
             for title, rows in sheets.items()
             if any(any(cells) for _, cells in rows)
         }
@@ -217,7 +217,7 @@ class Reader:
             )
         if len(scores) > 1:
             notes.append(f"Read the sheet {best[0]!r} of {name}.")
-        cells = _under_header(sheets[best[0]], score, name, notes, ragged=not separator)
+        cells = under_header(sheets[best[0]], score, name, notes, ragged=not separator)
         decimal = self.decimal
         if not separator and not decimal:
             # A workbook's own numbers arrive with a point, whatever the language of its user.
@@ -236,51 +236,6 @@ def _from_frame(frame: pd.DataFrame, role: str, decimal: str | None) -> Table:
         dtype=object,
     )
     return Table(role, cells, [], decimal)
-
-
-def _under_header(
-    rows: list[Row], score: Callable[[list[str]], int], name: str, notes: list[str], ragged: bool
-) -> pd.DataFrame:
-    """The records below the header. Whatever else the file holds is noted."""
-    empty = [number for number, cells in rows if not any(cells)]
-    rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("```")] or rows
-    top = [cells for _, cells in rows[:_HEADER_DEPTH]]
-    filled = [sum(map(bool, cells)) for cells in top]
-    usual = float(np.median(filled[len(filled) // 2 :]))
-    wide = [size >= min(usual, 0.6 * max(filled)) and size >= min(2, usual) for size in filled]
-    at = max(range(len(top)), key=lambda k: (score(top[k]), wide[k], -k))
-    header = top[at]
-    skipped = {"above the header": [number for number, _ in rows[:at]]}
-    short, kept = [], {}
-    for number, cells in rows[at + 1 :]:
-        first = next(cell for cell in cells if cell)
-        if [cell.casefold() for cell in cells] == [cell.casefold() for cell in header]:
-            skipped.setdefault("repeating the header", []).append(number)
-        elif re.match(r"#(?!\d|N/A)", cells[0]) and (len(cells) < len(header) or " " in first):
-            skipped.setdefault("of comment", []).append(number)
-        elif re.fullmatch(r"(grand )?totals?:?", first.casefold()) and number == rows[-1][0]:
-            skipped["of totals"] = [number]
-        elif any(cells[len(header) :]) and not ragged:
-            raise cg.CombgraphError(
-                f"row {number} of {name} has {len(cells)} cells, and the header has {len(header)}. "
-                "Put quotation marks round any value that holds the separator."
-            )
-        else:
-            if len(cells) < len(header) and not ragged:
-                short.append(number)
-            kept[number] = cells[: len(header)] + [""] * (len(header) - len(cells))
-    skipped["with nothing in it"] = [n for n in empty if rows[at][0] < n < rows[-1][0]]
-    for kind, numbers in skipped.items():
-        if numbers:
-            notes.append(
-                f"Skipped {count(len(numbers), 'line')} {kind} in {name} ({rows_named(numbers)})."
-            )
-    if short:
-        notes.append(
-            f"{name} has too few cells in {rows_named(short)}; the rest were read as blank."
-        )
-    cells = pd.DataFrame(list(kept.values()), index=list(kept), columns=header, dtype=object)
-    return cells.loc[:, [bool(title) for title in header]]
 
 
 def read_table(

@@ -148,6 +148,7 @@ def _add_survey(command: argparse.ArgumentParser) -> None:
         )
     add("--covariates", metavar="FILE", help="more variables, joined on --id")
     add("--id", metavar="COL", help="the column that names the respondent")
+    add("--drop-incomplete", action="store_true", help="leave out anyone who lacks a covariate")
     add("--per-item", metavar="TEXT", help="terms with a coefficient for each question (1)")
     _add_model(command, "terms with one coefficient for all questions")
     _add_spelling(command)

@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 
 import adapters
+import combgraph as cg
 from combgraph.cli.results import FITTED, announce, fit_and_write
 from combgraph.cli.staging import protect_inputs, staged
 
@@ -25,12 +26,26 @@ def run(options: Namespace) -> None:
             encoding=options.encoding,
             decimal=options.decimal,
         )
-        notes = {"command": "survey", "read": announce(records.notes), "by": None, "id": options.id}
+        read = announce(records.notes)
+        with warnings.catch_warnings(record=True) as remarks:
+            whole = records.model(
+                options.formula,
+                per_item=options.per_item,
+                drop_incomplete=options.drop_incomplete,
+                misreport=options.misreport,
+            )
+        read += announce([str(remark.message) for remark in remarks])
         # The saved fit and the report get passed round, so they hold no column that is not used.
-        given = {"per_item": options.per_item, "misreport": options.misreport}
         with warnings.catch_warnings(action="ignore"):
-            used = records.model(options.formula, **given).variables
-        model = records.model(options.formula, data=records.data.filter(used), **given)
+            model = cg.Model(
+                whole.constraints,
+                whole.problem.records,
+                whole.formula,
+                per_item=whole.per_item,
+                data=whole.data.filter(whole.variables),
+                misreport=options.misreport,
+            )
+        notes = {"command": "survey", "read": read, "by": None, "id": options.id}
         fit_and_write(model, options, folder, notes)
 
 

@@ -15,6 +15,7 @@ _AS_FLAGS = (
     (rf"""(?<![\w(-])({_OPTIONS})=(["'])([^"' ]{{2,}})\2""", r"--\1 \3"),
     (r"""\bdecimal=(".")""", r"--decimal \1"),
     (rf"(?<![\w(-])({_OPTIONS})=(?=[\s,.;)]|$)", r"--\1"),
+    (r"leave those out with available=", "leave those out (in a survey, with --drop-incomplete)"),
     (r"\bper_item\b=?", "--per-item"),
 )
 

@@ -206,6 +206,16 @@ def test_a_run_that_fails_at_its_last_step_leaves_every_earlier_result(here, mon
     assert contents(here / "o") == before
 
 
+def test_ctrl_c_keeps_the_draws_beside_the_earlier_results(here, monkeypatch):
+    settings = cg.Fit.settings.fget
+    interrupted = property(lambda fit: settings(fit) | {"interrupted": True})
+    monkeypatch.setattr(cg.Fit, "settings", interrupted)
+    write(here, "fit.nc", "earlier")
+    assert run("pairs", "p.csv", "--out", ".", *QUICK) == 130
+    assert (here / "fit.nc").read_text() == "earlier" and not (here / "summary.csv").exists()
+    assert cg.load("interrupted.nc").n_draws == 200
+
+
 def test_a_file_that_cannot_be_replaced_undoes_the_others(tmp_path, monkeypatch):
     before = {"a": b"old", "c": b"old"}
     for name, content in before.items():

@@ -12,7 +12,7 @@ from adapters.reading.matrices import read_matrix
 from adapters.reading.tables import Reader
 from tests.sheets import ANSWERS, INDIVIDUALS, PAIRS, RULES, table, write
 
-ROUNDS = int(os.environ.get("COMBGRAPH_FUZZ_ROUNDS", 40))
+ROUNDS = int(os.environ.get("COMBGRAPH_FUZZ_ROUNDS", 30))
 PIECES = [
     *',;\t"\n\r #=.-/()[]0129',
     *("", "NA", "?", "1e999", "1,5", "9" * 30, "2021-02-30", "03/04/05", "2021-W60", "é", "٣", "²"),

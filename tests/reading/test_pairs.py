@@ -201,6 +201,12 @@ def test_named_periods_are_ordered_by_their_numbers():
     assert read("wk 10,A,x\nWK 9,A,x\n", SIX).data.index.tolist() == ["WK 9", "wk 10"]
 
 
+def test_the_default_season_is_a_curve_only_where_it_can_fall():
+    rows = "".join(f"{week},A,x\n" for week in range(1, 9))
+    assert read(rows, SIX).formula == "time"
+    assert read(rows, SIX, periods=(1, 9)).formula == "bs(time, df=4) + previous"
+
+
 def test_the_default_formula_leaves_out_what_is_incomplete_or_unreadable():
     listed = "id,sex,weight,wing\nA,M,1,1\nB,M,2,2\nx,F,3,3\ny,F,,4?\nz,F,5,5\n"
     records = read("1,A,x\n2,A,x\n", listed)

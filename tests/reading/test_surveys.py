@@ -76,6 +76,12 @@ def test_covariates_are_joined_on_the_id_as_text():
     records = read("key,a,b\n007,y,y\n9,y,n\n7,n,\n", "from,to\na,b\n", id="key", covariates=more)
     np.testing.assert_array_equal(records.data["age"], [30, NAN, 70])
     assert "lacks 1 respondent (9)" in repr(records)
+    with pytest.raises(cg.CombgraphError, match="age is missing"):
+        records.model(per_item="age")
+    with pytest.warns(cg.CombgraphWarning, match=r"1 respondent of 3 for a missing age \(9\)"):
+        model = records.model(per_item="age", drop_incomplete=True)
+    assert model.observations.tolist() == ["007", "7"]
+    assert model.problem.records.tolist() == [[1, 1], [0, 0]]
     with pytest.raises(cg.CombgraphError, match="007 more than once"):
         read("id,a,b\n007,y,y\n", "from,to\na,b\n", covariates=table("id,age\n007,1\n007,2\n"))
 
