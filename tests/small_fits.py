@@ -45,7 +45,7 @@ def pairs():
     rules, weeks = adapters.matching(G), pd.DataFrame({"week": np.arange(1, 13)})
     size = rules.item_table()["male_size"].to_numpy()
     mean = -2.2 + 1.2 * size + 0.15 * weeks[["week"]].to_numpy()
-    return fitted(rules, mean, "male_size + female_noise + week", data=weeks, draws=1500)
+    return fitted(rules, mean, "male_size + female_noise + week", data=weeks, draws=4000)
 
 
 @cache

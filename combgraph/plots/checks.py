@@ -23,8 +23,9 @@ def check(check: "Check", *, ax: Canvas = None) -> Axes:
     Of more than 120 numbers, it shows those furthest from their replicates, and says so.
     """
     panel = style.one_panel(ax, (6.0, 3.2))
-    draw = _histogram if np.ndim(check.observed) == 0 else _ranges
-    style.legend(ax, panel, draw(panel, check))
+    several = check.labels
+    entries = _histogram(panel, check) if several is None else _ranges(panel, check, several)
+    style.legend(ax, panel, entries)
     verdict = f"p = {check.p_value:.2g}" + (", flagged" if check.flagged else "")
     panel.set_title(f"{style.text(check.name, 50)} ({verdict})", loc="left", size="medium")
     return panel
@@ -42,13 +43,13 @@ def _histogram(panel: Axes, check: "Check") -> list[tuple[Artist, str]]:
     return [(bars, "replicated"), (line, "observed")]
 
 
-def _ranges(panel: Axes, check: "Check") -> list[tuple[Artist, str]]:
+def _ranges(panel: Axes, check: "Check", index: pd.Index) -> list[tuple[Artist, str]]:
     replicates = pd.DataFrame(check.replicates)
-    observed, labels = np.asarray(check.observed), pd.Series(check.labels.to_flat_index())
+    observed, labels = np.asarray(check.observed), pd.Series(index.to_flat_index())
     surprise = (np.abs(observed - replicates.mean()) / replicates.std()).fillna(0).to_numpy()
     kept = reading.strongest(surprise, _MOST_ENTRIES)
     low, high = replicates[kept].quantile([0.025, 0.975]).to_numpy()
-    name = style.text(check.labels.name or "")
+    name = style.text(index.name or "")
     if len(kept) < len(observed):
         name += f" (the {len(kept)} of {len(observed):,} furthest from their replicates)"
     x = pd.Series(range(len(kept)))

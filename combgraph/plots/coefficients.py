@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -74,7 +74,7 @@ def forest(fit: "Fit", terms: Terms = None, *, level: float = 0.95, ax: Canvas =
     table, panel = _rows(fit, terms, level, ax)
     rows, doubtful = np.arange(len(table)), undetermined(table).to_numpy()
 
-    def draw(which: np.ndarray, colour: str, face: str, line: str) -> Line2D:
+    def draw(which: np.ndarray, colour: str, face: str, line: Any) -> Line2D:
         part = table[which]
         panel.hlines(rows[which], part["lower"], part["upper"], colors=colour, linestyles=line)
         panel.plot(part["mean"], rows[which], "o", color=colour, markerfacecolor=face, markersize=5)
@@ -157,7 +157,7 @@ def trace(fit: "Fit", terms: Terms = None, *, ax: Canvas = None) -> Panels:
     """
 
     def draw(panel: Axes, draws: Floats) -> list[Line2D]:
-        return panel.plot(draws.T, linewidth=0.6, alpha=0.8)
+        return panel.plot(draws.T, linewidth=0.6, alpha=0.8, rasterized=draws.size > 10_000)
 
     return _by_chain(fit, terms, ax, ("Draw", "Value"), draw)
 

@@ -1,6 +1,6 @@
 """Panels of probability curves, whatever the curves are of."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from combgraph.plots import reading, style
 from combgraph.plots.style import Canvas, Panels
 
 _MOST_POINTS = 40
-_MOST_DOTS = 2000
+_MOST_AS_VECTORS = 400  # more points than this would bloat a PDF or a report
 _MOST_NAMED_TICKS = 12
 
 
@@ -88,16 +88,22 @@ def _line(panel: Axes, table: pd.DataFrame, hue: int, pattern: int, parts: Parts
     else:
         panel.plot(at.index, at["probability"], color=colour, linestyle=dash, linewidth=1.5)
         if parts.bands:
-            panel.fill_between(at.index, at["lower"], at["upper"], color=colour, alpha=0.17, lw=0)
+            band = panel.fill_between(at.index, at["lower"], at["upper"], color=colour, lw=0)
+            band.set(alpha=0.17, rasterized=len(at) > _MOST_AS_VECTORS)
     seen = parts.observed and "observed" in table and table["observed"].notna().any()
     shape = style.marker(pattern) if seen else ""
     return Line2D([], [], color=colour, linestyle=dash, marker=shape, mfc="white", markersize=4)
 
 
 def _dots(panel: Axes, table: pd.DataFrame, hue: int, pattern: int, parts: Parts) -> Artist:
-    look = {"color": style.colour(hue), "marker": style.marker(pattern), "linestyle": "", "mew": 0}
+    look: Any = {
+        "color": style.colour(hue),
+        "marker": style.marker(pattern),
+        "linestyle": "",
+        "mew": 0,
+    }
     panel.plot(table["x"], table["probability"], markersize=3, alpha=0.4, **look)
-    panel.lines[-1].set_rasterized(len(table) > _MOST_DOTS)
+    panel.lines[-1].set_rasterized(len(table) > _MOST_AS_VECTORS)
     return Line2D([], [], markersize=5, **look)
 
 
@@ -120,7 +126,7 @@ def _beside(
         if bins.nunique() > _MOST_POINTS:
             bins = np.floor(bins.rank(method="min", pct=True) * (_MOST_POINTS // 3 - 1e-9))
         shares = known.groupby(bins.to_numpy())[["x", "observed"]].mean()
-        look = {"linestyle": "", "mfc": "none", "markersize": 3.6, "mew": 0.7, "zorder": 3}
+        look: Any = {"linestyle": "", "mfc": "none", "markersize": 3.6, "mew": 0.7, "zorder": 3}
         shape = style.marker(pattern)
         panel.plot(shares["x"], shares["observed"], color=style.colour(hue), marker=shape, **look)
         keys["observed share"] = Line2D([], [], color=style.GREY, marker="o", **look)
@@ -136,8 +142,9 @@ def mark_axis(panel: Axes, x: pd.Series) -> None:
         panel.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     else:
         whole = bool((x.dropna() % 1 == 0).all())
-        locator = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
-        panel.xaxis.set_major_locator(locator)
+        panel.xaxis.set_major_locator(
+            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+        )
         panel.ticklabel_format(axis="x", useOffset=False)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.animation import FuncAnimation
-from matplotlib.artist import Artist
+from matplotlib.artist import Artist, setp
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
@@ -138,7 +138,7 @@ def _edges(
     lines = LineCollection([], capstyle="round", zorder=1)
     if constraints.graph.is_directed():
         # The bend keeps an arc apart from its reverse, and from the nodes that it passes.
-        look = {"connectionstyle": "arc3,rad=0.12", "shrinkA": 8, "shrinkB": 8, "zorder": 1}
+        look: Any = {"connectionstyle": "arc3,rad=0.12", "shrinkA": 8, "shrinkB": 8, "zorder": 1}
         arrows = [
             FancyArrowPatch(*pair, arrowstyle="-|>", joinstyle="miter", **look) for pair in ends
         ]
@@ -237,6 +237,6 @@ def _nodes(constraints: "Constraints", peak: Snapshot, ax: Canvas) -> tuple[Axes
         for node, chance in zip(nodes, shown.probability[kept], strict=True):
             boxes[node].set_text(f"{style.text(node, 18)}\n{chance:.2f}")
             boxes[node].set_color("white" if chance > 0.65 else style.INK)
-            boxes[node].get_bbox_patch().set_facecolor(colormaps[style.SHADES](0.95 * chance))
+            setp(boxes[node].get_bbox_patch(), facecolor=colormaps[style.SHADES](0.95 * chance))
 
     return panel, weigh

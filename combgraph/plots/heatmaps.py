@@ -65,7 +65,7 @@ def heatmap(
 
     inches = np.clip(0.13 * np.array(table.shape[::-1]) + (2.2, 1.8), (5, 3.5), 12)
     panel = style.one_panel(ax, (inches[0], inches[1]))
-    absent = {"facecolor": "white", "edgecolor": style.FAINT, "hatch": "/////"}
+    absent: Any = {"facecolor": "white", "edgecolor": style.FAINT, "hatch": "/////"}
     panel.patch.set(**absent)
     shades = colormaps[style.SHADES]
     image = panel.imshow(table, cmap=shades, vmin=0, aspect="auto", interpolation="nearest")

@@ -73,8 +73,9 @@ def lay_out_nodes(constraints: "Constraints", nodes: list[Hashable]) -> tuple[nx
 
 def _own_place(attributes: Mapping[str, Any]) -> Point | None:
     try:
-        x, y = map(float, attributes["pos"] if "pos" in attributes else map(attributes.get, "xy"))
-    except (TypeError, ValueError):
+        place = attributes["pos"] if "pos" in attributes else (attributes["x"], attributes["y"])
+        x, y = map(float, place)
+    except (KeyError, TypeError, ValueError):
         return None
     return (x, y) if math.isfinite(x) and math.isfinite(y) else None
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from combgraph.constraints import Constraints
     from combgraph.prediction import Prediction
 
-_TIME_WORDS = ("time", "period", "date", "day", "week", "month", "season", "year")
+TIME_WORDS = ("time", "period", "date", "day", "week", "month", "season", "year")
 
 
 def is_pairing(constraints: "Constraints") -> bool:
@@ -48,7 +48,7 @@ def timeline(data: pd.DataFrame, x: str | None = None) -> pd.Series:
         )
     if labels.name == "observation" and labels.tolist() == list(range(len(labels))):
         distinct = [name for name in data if is_ordered(data[name]) and data[name].is_unique]
-        timely = [name for name in distinct if str(name).lower() in _TIME_WORDS]
+        timely = [name for name in distinct if str(name).lower() in TIME_WORDS]
         rising = [name for name in distinct if data[name].is_monotonic_increasing]
         if timely or rising:
             return data[(timely or rising)[0]]
@@ -93,7 +93,7 @@ def snapshot(prediction: "Prediction", observation: Hashable | None, **columns: 
         row = prediction.position(observation, **columns)
         return snapshot_at(prediction, row, captions(prediction)[row])
     mean = prediction.probability.to_numpy().mean(axis=0)
-    exists = existing(prediction).any(axis=0)
+    exists = np.asarray(existing(prediction).any(axis=0))
     return Snapshot(f"mean of {n:,} observations", mean, exists, np.zeros(d, bool))
 
 
@@ -117,7 +117,7 @@ class Links(NamedTuple):
         first, second = np.divmod(distinct, len(nodes))
         return cls(nodes, first, second, of_item)
 
-    def total(self, values: np.ndarray) -> Floats:
+    def total(self, values: np.ndarray) -> np.ndarray:
         """The sum over each link's items."""
         return np.bincount(self.of_item, values, len(self.first))
 

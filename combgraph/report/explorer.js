@@ -159,7 +159,7 @@ function drawGraph(frame, rows, found, isFound) {
     contents.on === "nodes" ? "Darker items are likelier." : "Thicker edges are likelier.",
     chosen.some((row) => row.recorded === 1) ? "Dashed orange edges were recorded." : "",
     chosen.length < frame.count
-      ? `The picture shows the strongest ${chosen.length} of ${frame.count.toLocaleString("en")}.`
+      ? `It shows ${chosen.length} of ${frame.count.toLocaleString("en")}: the strongest, and any recorded.`
       : "",
     "Click a node to search for it.",
   ].join(" ");

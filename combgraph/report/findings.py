@@ -27,7 +27,8 @@ def numbers(row: Any) -> list[str]:
     digits = max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 3
     # An end that rounds to zero would hide which side of zero it is on.
     nearest = min(abs(row.lower), abs(row.upper))
-    digits += bool(nearest and round(nearest, digits) == 0)
+    while nearest and round(nearest, digits) == 0:
+        digits += 1
     style = f",.{digits}f" if digits <= 7 else ".3g"
     return [format(value, style) for value in (row.mean, row.lower, row.upper)]
 
@@ -126,10 +127,11 @@ def _effect(fit: "Fit", row: Any, term: str, level: str | None, thing: str) -> s
         if thing == "a pair":
             subject = "having been paired the time before"
     else:
-        subject, change = f"higher {term}", "each extra unit"
+        more = "later" if term.lower() in reading.TIME_WORDS else "higher"
+        subject, change = f"{more} {term}", "each extra unit"
     size = f"{change} changes the utility by {_estimate(row)}."
     if not _is_clear(row):
-        return f"There is no clear effect of {subject.removeprefix('higher ')}: {size}"
+        return f"There is no clear effect of {subject if change == 'it' else term}: {size}"
     opening = subject if level is not None else subject[0].upper() + subject[1:]
     return f"{opening} {'favours' if row.mean > 0 else 'counts against'} {thing}: {size}"
 

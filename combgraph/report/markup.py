@@ -59,7 +59,7 @@ def picture(plot: Callable[..., object], caption: str) -> str:
     figure, file = Figure(), io.BytesIO()
     # The browser sets the text, in a font that has the letters of any name. The salt and the
     # missing date make one fit always give the same file.
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "combgraph", "text.usetex": False}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "combgraph", "text.usetex": False}
     with rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         plot(ax=figure)

@@ -53,8 +53,8 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
     doubtful = summary.index[undetermined(summary)]
     if len(doubtful):
         sentence = (
-            f"The data cannot determine {first_few(_as_terms(fit, doubtful), 6)}. What the table gives for these "
-            "leans on the prior, and is not a finding. Fitted probabilities are not affected."
+            f"The data cannot determine {first_few(_as_terms(fit, doubtful), 6)}. Such an estimate "
+            "leans on its prior, and is not a finding. Fitted probabilities are not affected."
         )
         found.append(Remark(sentence, "the data cannot determine some terms"))
     else:
