@@ -1,6 +1,6 @@
 """How fast prediction is on the waterfowl graph, and how true its default bands are.
 
-Run ``python -m benchmarks.prediction [--data FOLDER]``. ``--quick`` uses a small simulated colony.
+Run ``python -m benchmarks.prediction [--waterfowl FOLDER]``. ``--quick`` simulates a colony.
 """
 
 import argparse
@@ -39,8 +39,8 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float, float]:
 def glop_loop(rules: cg.Constraints, utilities: np.ndarray) -> np.ndarray:
     """Solve each problem with GLOP, reusing one model and changing only its objective."""
     (m, d), model = rules.A.shape, helper.ModelBuilderHelper()
-    zeros, rows = np.zeros(d), sp.csr_matrix(rules.A)
-    model.fill_model_from_sparse_data(zeros, zeros + 1, zeros, np.full(m, -np.inf), rules.b, rows)
+    zeros, rows = np.zeros(d), sp.csr_matrix(rules.A, copy=True)
+    model.fill_model_from_sparse_data(zeros, zeros + 1, zeros, np.full(m, -np.inf), +rules.b, rows)
     model.set_maximize(True)
     solver, answers = helper.ModelSolverHelper("glop"), []
     for row in utilities:
@@ -104,14 +104,14 @@ def bands(fit: cg.Fit, draws: int, noise: int) -> None:
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="a folder of the waterfowl data; downloaded by default")
+    parser.add_argument("--waterfowl", metavar="FOLDER", help="default: download the data")
     parser.add_argument("--quick", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", cg.CombgraphWarning)
     if arguments.quick:
         bands(speed(small_colony(), 200), 400, 200)
     else:
-        bands(speed(duck_model(arguments.data), 1000), 800, 200)
+        bands(speed(duck_model(arguments.waterfowl), 1000), 800, 200)
 
 
 if __name__ == "__main__":

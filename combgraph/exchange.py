@@ -121,8 +121,8 @@ def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
         for results, collected in zip(both, series, strict=True):
             for label, values in results.items():
                 own = collected.setdefault(label, defaultdict(list))
-                for name, value in values.items():
-                    own[name].append((value, time, time))
+                for result, value in values.items():
+                    own[result].append((value, time, time))
 
     graph = tables.units.constraints.graph
     copy, name = _writable(graph, _GEXF_NAMES)

@@ -57,8 +57,9 @@ class Sampled(NamedTuple):
 
     def combined(self, weights: sp.sparray | Floats) -> "Sampled":
         """The sums with each row of `weights` (sums, k) as their weights."""
-        pieces = np.array_split(self.values, -(-self.values.size // 2**22) or 1)
-        values = np.vstack([(weights @ piece.T).T for piece in pieces])
+        step = max(1, 2**22 // max(len(self.mean), 1))
+        starts = range(0, len(self.values), step)
+        values = np.vstack([(weights @ self.values[k : k + step].T).T for k in starts])
         return Sampled(weights @ self.mean, weights @ self.anchor, values)
 
     def plus(self, other: "Sampled", weight: float = 1.0) -> "Sampled":
@@ -77,7 +78,7 @@ class Sampled(NamedTuple):
 
 def _estimate(mean: Floats, anchor: Floats, values: Floats, level: float, scale: Scale) -> Estimate:
     error = values[:, :BATCHES].std(axis=1, ddof=1) / np.sqrt(BATCHES)
-    one, other = np.hsplit(values[:, BATCHES:], 2)
+    one, other = values[:, BATCHES:].reshape(len(values), 2, -1).swapaxes(0, 1)
     ends = _quantiles((one + other) / 2, level)
     shrink = np.sqrt(_reliability(one, other))
     link, inverse = _LINKS[scale]

@@ -14,7 +14,7 @@ from combgraph.predicting.means import NOISE, Coefficients, Terms, generator
 from combgraph.predicting.situations import Situation
 from combgraph.predicting.tally import add_chances, add_smooth_states, add_states
 
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**16
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -116,7 +116,7 @@ def _simulate(
     columns, key = situation.simulated, (NOISE, case.observations[0])
     terms, k = case.terms.part(columns), len(columns)
     common = _stratified(generator(job.seed, *key, 0), effort.band_noise // 2, k)
-    step = max(1, _VALUES_AT_ONCE // max(k, 1))
+    step = 1 + _VALUES_AT_ONCE // max(k, 1)
     starts = [*range(0, effort.fresh, step), *range(effort.fresh, len(effort.draw), step)]
 
     def run(rows: slice) -> tuple[int, Floats, Floats, Ints]:
@@ -171,7 +171,7 @@ def _closed_form(job: Job, case: Case, items: _Totals, states: _Totals) -> None:
     states.clear(busy_and_idle)
     draws = np.arange(len(effort.posterior_draws))
     uses = sp.csr_array((np.ones(len(effort.draw)), (effort.slot, effort.draw)))
-    step = max(1, 8 * _VALUES_AT_ONCE // max(len(draws), uses.shape[0]))
+    step = max(1, 16 * _VALUES_AT_ONCE // max(len(draws), uses.shape[0]))
     for start in range(0, len(columns), step):
         some = columns[start : start + step]
         items.add(0, some, uses @ ndtr(case.terms.part(some).means(job.coefficients, draws)))

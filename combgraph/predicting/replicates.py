@@ -105,7 +105,7 @@ class Replicates(Sequence[Any]):
         edges, available = self._units.sets[len(self._units.nodes) :], self._scenario.available
         order, sizes = edges.indices, np.diff(edges.indptr)
         usable = (~np.isnan(Y) & (True if available is None else available))[:, order]
-        rank = np.cumsum(usable, axis=1)
+        rank = usable.astype(int).cumsum(axis=1)
         rank -= np.repeat((rank - usable)[:, edges.indptr[:-1]], sizes, axis=1)
         flow = np.repeat((edges @ (Y == 1).T).T, sizes, axis=1)
         Y[:, order] = np.where(usable, rank <= flow, Y[:, order])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,14 @@ from combgraph.predicting.networks import MOST_NODES, PLANES, Networks
 from combgraph.solving.dispatch import no_response, solve_stack
 from combgraph.solving.stacks import Stack, stack
 
-_WORTH_LISTING_ITEMS, _WORTH_LISTING = 64, 4000
+# The most items, and the most responses, with which a component is quicker solved from its list.
+_WORTH_LISTING = {
+    "network": (0, 0),
+    "closure": (12, 200),
+    "integral": (64, 4000),
+    "unproven": (0, 0),
+}
+_MOST_LISTS = 200
 # The rough time for one item, in units of that for an edge of a small matching.
 _OR_TOOLS_COST = {"network": 6, "closure": 6, "integral": 200, "unproven": 5000}
 
@@ -69,7 +77,8 @@ class Responder:
         """
         on = utilities > self.cutoffs
         planes = PLANES if any(isinstance(piece, Networks) for piece in self.pieces) else 1
-        found = np.tile(self.cutoffs, (len(utilities) if thresholds else 0, planes))
+        found = np.empty((len(utilities) if thresholds else 0, planes * len(self.items)))
+        found[:] = np.tile(self.cutoffs, planes)
         for piece in self.pieces:
             if not piece.respond(utilities, on, found):
                 raise no_response(self.observation, self.items[piece.columns])
@@ -103,7 +112,9 @@ class Responder:
                 cost += len(piece.columns) * _OR_TOOLS_COST[piece.block.kind]
             elif isinstance(piece, Listed):
                 cost += piece.members.size / 30
-            elif isinstance(piece, Networks):
+            elif isinstance(piece, Closures):
+                cost += 4 * len(piece.columns)
+            else:
                 cost += float((np.diff(piece.first_node) ** 3).sum()) / 1000
         return cost
 
@@ -112,35 +123,40 @@ def _pieces(block: Block, problems: Stack, column_of: Ints) -> Iterator[Piece]:
     if block.responses is not None:
         yield Listed.of(block.responses, column_of)
         return
+    sizes, left = (
+        np.bincount(problems.problem)[problems.problem],
+        np.ones(len(problems.problem), bool),
+    )
+    most_items, most_responses = _WORTH_LISTING[block.kind]
+    for one in islice(problems.batches(1), _MOST_LISTS):
+        if sizes[one.start] <= most_items:
+            responses = _listed(problems.columns(one), most_responses)
+            if responses is not None:
+                yield Listed.of(responses, column_of[problems.position[one]])
+                left[one] = False
+
     if block.kind == "network":
         entries = problems.matrix.tocoo()
         some_column = entries.col[np.unique(entries.row, return_index=True)[1]]
         nodes = np.bincount(problems.problem[some_column], minlength=problems.problem[-1] + 1)
         small = nodes[problems.problem] <= MOST_NODES
     else:
-        most = MOST_ITEMS if block.kind == "closure" else _WORTH_LISTING_ITEMS
-        small = np.bincount(problems.problem)[problems.problem] <= most
-
-    if small.any():
-        part = problems.columns(np.flatnonzero(small))
-        columns = column_of[part.position]
-        if block.flipped is not None:
-            yield Closures.of(part, columns, block.flipped[part.position])
-        elif block.kind == "network":
-            yield Networks.of(part, columns)
-        elif (responses := _listed(part)) is not None:
-            yield Listed.of(responses, columns)
+        small = (sizes <= MOST_ITEMS) & (block.kind == "closure")
+    if (left & small).any():
+        part = problems.columns(np.flatnonzero(left & small))
+        if block.flipped is None:
+            yield Networks.of(part, column_of[part.position])
         else:
-            small[:] = False
-    if not small.all():
-        rest = problems.columns(np.flatnonzero(~small))
+            yield Closures.of(part, column_of[part.position], block.flipped[part.position])
+    if (left & ~small).any():
+        rest = problems.columns(np.flatnonzero(left & ~small))
         yield _ByOrTools(column_of[rest.position], block, rest)
 
 
-def _listed(problem: Stack) -> np.ndarray | None:
+def _listed(problem: Stack, most: int) -> np.ndarray | None:
     rows, every = problem.matrix.tocsr(), problem.position
     alone = Block(
         "integral", every, every, every, rows, problem.lower[None], problem.upper[None], every
     )
     A, b, _ = alone.inequalities()
-    return verification.feasible_responses(A, b, _WORTH_LISTING)
+    return verification.feasible_responses(A, b, most)

@@ -20,7 +20,7 @@ class Lines(NamedTuple):
     """A compressed sparse matrix in the one layout that the kernels are compiled for."""
 
     first: Ints
-    index: Ints
+    place: Ints
     value: Floats
 
     @classmethod
@@ -63,7 +63,7 @@ def add_smooth_states(
             if planes[v]:
                 busy, lowest, plane = 0.0, np.inf, thresholds[row, planes[v] * k :]
                 for at in range(items_at.first[v], items_at.first[v + 1]):
-                    j = items_at.index[at]
+                    j = items_at.place[at]
                     busy += (1 - busy) * _cdf(means[row, j] - plane[j])
                     lowest = min(lowest, plane[j])
                 into[v] += busy
@@ -90,7 +90,7 @@ def add_states(
             room[r] = b[r] + TOLERANCE
         for k in range(count):
             for at in range(rules_of.first[are_on[k]], rules_of.first[are_on[k] + 1]):
-                room[rules_of.index[at]] -= rules_of.value[at]
+                room[rules_of.place[at]] -= rules_of.value[at]
         broken = False
         for r in range(len(b)):
             broken |= room[r] < 0
@@ -100,12 +100,12 @@ def add_states(
                 continue
             busy = False
             for at in range(items_at.first[v], items_at.first[v + 1]):
-                busy |= on[row, items_at.index[at]]
+                busy |= on[row, items_at.place[at]]
             if busy:
                 into[v] += 1
                 continue
             for at in range(items_at.first[v], items_at.first[v + 1]):
-                if _fits(rules_of, items_at.index[at], room):
+                if _fits(rules_of, items_at.place[at], room):
                     into[nodes + v] += 1
                     break
 
@@ -114,5 +114,5 @@ def add_states(
 def _fits(rules_of: Lines, item: int, room: Floats) -> bool:
     fits = True
     for at in range(rules_of.first[item], rules_of.first[item + 1]):
-        fits &= rules_of.value[at] <= room[rules_of.index[at]]
+        fits &= rules_of.value[at] <= room[rules_of.place[at]]
     return fits

@@ -3,7 +3,7 @@
 Each takes a stack and utilities of size at most 1. It returns None if the stack is infeasible.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -119,7 +119,7 @@ def _program(name: str, settings: str, problems: Stack, objective: Floats) -> Fl
     from ortools.linear_solver.python import model_builder_helper as helper
 
     k = len(objective)
-    model = helper.ModelBuilderHelper()
+    model: Any = helper.ModelBuilderHelper()
     rows = sp.csr_matrix(problems.matrix)
     model.fill_model_from_sparse_data(
         np.zeros(k), np.ones(k), objective, problems.lower, problems.upper, rows
@@ -128,7 +128,7 @@ def _program(name: str, settings: str, problems: Stack, objective: Floats) -> Fl
     if name == "sat":
         for j in range(k):
             model.set_var_integrality(j, True)
-    solver = helper.ModelSolverHelper(name)
+    solver: Any = helper.ModelSolverHelper(name)
     solver.set_solver_specific_parameters(settings)
     solver.solve(model)
     if solver.status() == helper.SolveStatus.INFEASIBLE:

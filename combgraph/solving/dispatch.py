@@ -9,7 +9,7 @@ from combgraph.solving import backends
 from combgraph.solving.stacks import Stack, stack
 
 _CELLS_AT_ONCE = 2**18
-_COLUMNS_PER_CALL = {"network": 1500, "closure": 4000, "integral": 200, "unproven": 1}
+_COLUMNS_PER_CALL = {"network": 4000, "closure": 4000, "integral": 200, "unproven": 1}
 # A utility that spans fewer of a solver's steps than this is decided again on a finer scale.
 _ENOUGH_STEPS = 1e5
 
@@ -68,7 +68,7 @@ def _coarse_to_fine(block: Block, problems: Stack, utilities: Floats) -> Bools:
         raise _infeasible(block, problems)
     on = answer.on
     faint = np.abs(relative) < min(1e-3, _ENOUGH_STEPS / answer.steps)
-    faint &= problems.largest(faint * np.abs(utilities)) > 0
+    faint &= problems.largest(np.where(faint, np.abs(utilities), 0)) > 0
     if faint.any():
         on[faint] = _coarse_to_fine(block, problems.given(on, faint), utilities[faint])
     return on

@@ -64,11 +64,9 @@ class Stack(NamedTuple):
         """So many independent copies."""
         matrix = sp.csc_array(sp.kron(sp.eye_array(times), self.matrix, format="csc"))
         problem = np.add.outer(np.arange(times) * (self.problem[-1] + 1), self.problem).ravel()
-        lower, upper, observation, position = (
-            np.tile(part, times)
-            for part in (self.lower, self.upper, self.observation, self.position)
-        )
-        return Stack(matrix, lower, upper, problem, observation, position)
+        lower, upper = np.tile(self.lower, times), np.tile(self.upper, times)
+        labels = np.tile(self.observation, times), np.tile(self.position, times)
+        return Stack(matrix, lower, upper, problem, *labels)
 
     def batches(self, columns: int) -> Iterator[slice]:
         """Runs of whole problems, of about so many columns each."""

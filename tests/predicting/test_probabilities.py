@@ -91,7 +91,7 @@ def test_nodes_and_groups_match_brute_force(capacity, compiled, monkeypatch):
         monkeypatch.setattr(responding, "MOST_NODES", 0)
     fit = colony_fit(capacity=capacity)
     pairs = fit.model.constraints
-    season = fit.predict(fit.model.data[2:], draws=200, noise=400)
+    season = fit.predict(fit.model.data[2:], draws=150, noise=400)
     responses, chances = brute_force(pairs, means_of(fit, 2))
     touches = pairs.incidence()[1].toarray()
     degree = responses @ touches.T

@@ -19,7 +19,8 @@ def true_thresholds(responses, utilities):
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_responses_and_thresholds_equal_enumeration(name):
+def test_responses_and_thresholds_equal_enumeration(name, monkeypatch):
+    monkeypatch.setitem(responding._WORTH_LISTING, "closure", (0, 0))
     rng = np.random.default_rng(0)
     for _ in range(8):
         A, b = system(name, rng)
