@@ -20,8 +20,8 @@ from tests.known_posteriors import (
 def test_replicates_have_the_posterior_predictive_distribution():
     fit = colony_fit()
     replicates = fit.replicate(1200)
-    responses, chances = brute_force(fit.model.constraints, means_of(fit, 2))
-    drawn = np.array([Y[2] for Y in fit.replicate(1200, recorded=False)])
+    responses, chances = brute_force(fit.model.constraints, means_of(fit, 0))
+    drawn = np.array([Y[0] for Y in fit.replicate(1200, recorded=False)])
     shares, p = (drawn[:, None] == responses).all(axis=2).mean(axis=0), chances.mean(axis=0)
     assert shares.sum() == pytest.approx(1)
     assert (np.abs(shares - p) < 4 * np.sqrt(p * (1 - p) / 1000)).all()
