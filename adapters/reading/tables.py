@@ -189,7 +189,7 @@ class Reader:
         return path.name, sheets, [], ""
 
     def table(
-        self, source: Source, expected: Sequence[str] = (), *, role: str = "the table"
+        self, source: Source, expected: Sequence[str] = (), *, role: str = "the given"
     ) -> Table:
         """Read a table. The `expected` column names help to find its header and its sheet."""
         if isinstance(source, pd.DataFrame):
@@ -212,7 +212,7 @@ class Reader:
         best = [title for title, found in scores.items() if found == max(scores.values())]
         if len(best) > 1:
             raise cg.CombgraphError(
-                f"{name} has several sheets that could be {role}: {some(best)}. "
+                f"{name} has several sheets that could be {role} table: {some(best)}. "
                 f"Name one, as in {name}#{best[0]}."
             )
         if len(scores) > 1:
@@ -235,7 +235,7 @@ def _from_frame(frame: pd.DataFrame, role: str, decimal: str | None) -> Table:
         columns=[grids.cell_text(name) for name in frame.columns],
         dtype=object,
     )
-    return Table(role, cells, [], decimal)
+    return Table(f"{role} table", cells, [], decimal)
 
 
 def read_table(

@@ -49,6 +49,11 @@ def new_periods(fit: "cg.Fit", options: Namespace) -> dict[str, Any]:
     for name in fitted.columns.difference(data.columns):
         given = [column for column in data if column.casefold() == name.casefold()]
         data[name] = data.pop(given[0]) if given else fitted[name].reindex(data.index)
+        if name in fit.model.variables and data[name].isna().any():
+            raise CombgraphError(
+                f"the fit needs {name} for period {data.index[data[name].isna()][0]}. "
+                f"Give it in a file of --data, with the columns {time} and {name}."
+            )
     return {"data": data, **(new or _same_birds(fit, data.index))}
 
 

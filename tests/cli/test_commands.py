@@ -133,6 +133,33 @@ def test_dated_field_records_from_file_to_forecast(here, capsys):
     )
 
 
+def test_a_forecast_asks_for_what_changes_by_period_and_uses_it(here, capsys):
+    def birds(times):
+        rows = (
+            f"{b},{b[0]},{t},{t + k}\n" for t in times for k, b in enumerate(["M1", "F1", "F2"])
+        )
+        return "id,sex,time,mass\n" + "".join(rows)
+
+    write(here, "p.csv", "time,male,female\n1,M1,F1\n")
+    write(here, "i.csv", birds([1, 2, 3]))
+    write(here, "rain.csv", "time,Rain\n1,0\n2,5\n3,2\n")
+    flags = ["--individuals", "i.csv", "--covariates", "rain.csv", "--formula", "female_mass+rain"]
+    assert run("pairs", "p.csv", *flags, "--out", "o", *QUICK) == 0
+    later = ["predict", "o/fit.nc", "--out", "next", "--quiet"]
+    assert run(*later, "--periods", 4, 4) == 2
+    assert "needs Rain for period 4" in capsys.readouterr().err
+    later += ["--data", write(here, "later.csv", "time,rain\n4,1\n")]
+    assert run(*later) == 2
+    assert "female_mass changes by period" in capsys.readouterr().err
+    assert run(*later, "--individuals", write(here, "new.csv", birds([4]))) == 0
+    expected = cg.load("o/fit.nc").predict(
+        pd.DataFrame({"Rain": [1.0]}), item_data={"female_mass": np.array([[5, 6]])}, progress=False
+    )
+    np.testing.assert_allclose(
+        pd.read_csv("next/edges.csv").probability, expected.probability[0], rtol=1e-5
+    )
+
+
 def test_pairs_without_individuals_says_what_is_unidentified(here, capsys):
     assert run("pairs", "p.csv", "--formula", "previous", "--out", "o", *QUICK) == 0
     assert "Intercept: unidentified" in capsys.readouterr().out
