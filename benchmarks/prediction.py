@@ -44,7 +44,7 @@ def glop_loop(rules: cg.Constraints, utilities: np.ndarray) -> np.ndarray:
     model.set_maximize(True)
     solver, answers = helper.ModelSolverHelper("glop"), []
     for row in utilities:
-        model.set_objective_coefficients(range(d), row)
+        model.set_objective_coefficients(list(range(d)), row)
         solver.solve(model)
         answers.append(solver.variable_values())
     return np.rint(answers)

@@ -7,7 +7,7 @@ import numpy as np
 from combgraph.arrays import Floats, Ints
 from combgraph.limits import require_memory
 from combgraph.predicting.estimates import BATCHES
-from combgraph.running.settings import whole_number
+from combgraph.samplers.support import whole_number
 
 # Responses for each observation fall, and the total time rises, as the root of the problem's size.
 _RESPONSES_AT_UNIT_COST = 5.5e5

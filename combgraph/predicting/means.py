@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Floats, Ints
 from combgraph.problem import Design
-from combgraph.running.settings import whole_number
+from combgraph.samplers.support import whole_number
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit
