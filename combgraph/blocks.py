@@ -83,9 +83,10 @@ class Plan:
         for block in self.blocks:
             if block.verdict is not None and block.kind == "unproven":
                 raise NotIntegral(
-                    f"a block of {len(block.items):,} items has more than {MOST_LISTED:,} feasible "
-                    f"responses and is not known to be integral: {block.verdict.reason.rstrip('.')}"
-                    ". Split it into smaller groups, remove the items that cause this (such as "
+                    f"a block of {len(block.items):,} items has too many responses to list (over "
+                    f"{MOST_LISTED:,}, or too hard to find) and is not known to be integral: "
+                    f"{block.verdict.reason.rstrip('.')}. "
+                    "Split it into smaller groups, remove the items that cause this (such as "
                     "same-sex pairs), add the rules that cut off its fractional vertices, or, if "
                     "you have a proof, pass declared_integral=."
                 )

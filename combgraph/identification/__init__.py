@@ -11,7 +11,7 @@ from combgraph.errors import first_few
 from combgraph.identification.differences import Differences
 from combgraph.identification.null_space import Flats, flat_directions
 from combgraph.problem import Design, Gaussian, Problem
-from combgraph.samplers.regression import Regression
+from combgraph.regression import Regression
 
 # Equalities tie per-item coefficients densely; beyond this many, only shared terms are checked.
 _MOST_TIED = 3000
@@ -26,6 +26,7 @@ class Identification:
     beta_notes: dict[tuple[int, int], str]  # by (covariate, item)
     sd_notes: dict[int, str]
     directions: sp.csr_array  # (beta item by item and then alpha, k), orthonormal in the prior
+    shared: sp.csc_array  # the shared columns, less what the equalities hide; the same likelihood
 
 
 # A model reports what is found, and its sampler acts on it.
@@ -68,6 +69,7 @@ def _identify(problem: Problem) -> Identification:
             if abs(space.project(rng.normal(size=len(group.levels))[group.codes])).max() < 1e-8
         },
         directions=_assembled(flats, skipped, p * d + len(design.terms)),
+        shared=space.visible(design.shared),
     )
 
 

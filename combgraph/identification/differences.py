@@ -50,7 +50,25 @@ class Differences:
 
     def project(self, values: Floats) -> Floats:
         """The nearest vector in this space."""
-        values = values * self.informative
+        return self._balanced(values * self.informative)
+
+    def visible(self, columns: sp.csc_array) -> sp.csc_array:
+        """Columns by cell, less the share that adds the same to every feasible response.
+
+        A column stays as it is if that would make it much denser.
+        """
+        if not self.equalities.shape[0] or not columns.shape[1]:
+            return columns
+        kept = []
+        for k in range(columns.shape[1]):
+            column = columns[:, [k]].toarray().ravel()
+            seen = self._balanced(column)
+            seen[abs(seen) <= 1e-13 * abs(column).max()] = 0
+            sparse_enough = np.count_nonzero(seen) <= 4 * np.count_nonzero(column)
+            kept.append(sp.csc_array((seen if sparse_enough else column)[:, None]))
+        return sp.hstack(kept, format="csc")
+
+    def _balanced(self, values: Floats) -> Floats:
         return values - self.solve(self.equalities @ values) @ self.equalities
 
 

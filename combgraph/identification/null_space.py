@@ -9,8 +9,8 @@ from scipy import linalg
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.identification.differences import Differences
 from combgraph.kernels.cholesky import factorise, solve_lower, solve_upper
+from combgraph.regression import Regression
 from combgraph.rows import graph_components
-from combgraph.samplers.regression import Regression
 
 _RIDGE, _SMALL_PIVOT = 1e-10, 1e-6
 # Flat means that even observed utilities would add less than this to the prior's precision.

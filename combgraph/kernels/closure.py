@@ -151,7 +151,7 @@ def sweep(order: Order, state: State, latent: Latent, stream: Stream) -> None:
 
 
 @kernel
-def freeze(order: Order, state: State, latent: Latent, stream: Stream) -> None:
+def freeze(order: Order, state: State, latent: Latent) -> None:
     """Rebuild the flow from nothing, and hold the cells that took or that gave all they had.
 
     The others keep a surplus throughout, so no step of the rebuilding depends on how large it is.

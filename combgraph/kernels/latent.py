@@ -6,7 +6,7 @@ A kernel is a module with four functions:
 - ``start(structure, on)`` builds one chain's state. Its ``certificate`` is zero, which holds while
   every utility has the sign of its response, and entry k scales with ``structure.owner[k]``.
 - ``sweep(structure, state, latent, stream)`` updates each utility once, given all the others.
-- ``freeze(structure, state, latent, stream)`` names the piece of the cone that the utilities lie
+- ``freeze(structure, state, latent)`` names the piece of the cone that the utilities lie
   in: some are `HELD`, and each of the rest is free on one side of a bound. Every point of a piece
   must name that same piece, and scaling the utilities must scale it.
 """

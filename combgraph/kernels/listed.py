@@ -110,7 +110,7 @@ def sweep(lists: Lists, state: State, latent: Latent, stream: Stream) -> None:
 
 
 @kernel
-def freeze(lists: Lists, state: State, latent: Latent, stream: Stream) -> None:
+def freeze(lists: Lists, state: State, latent: Latent) -> None:
     """Hold every cell: a list gives no certificate to take bounds from."""
     for cell in lists.cell:
         set_piece(latent, cell, True, 0.0)

@@ -21,7 +21,7 @@ from combgraph.kernels.latent import (
     set_piece,
     side_of,
 )
-from combgraph.kernels.random import normal, uniform
+from combgraph.kernels.random import normal
 from combgraph.kernels.system import Adjacency, System, adjacency, indices
 
 _NONE = -1
@@ -212,32 +212,31 @@ def sweep(network: Network, state: State, latent: Latent, stream: Stream) -> Non
 
 
 @kernel
-def freeze(network: Network, state: State, latent: Latent, stream: Stream) -> None:
-    """Hold the tree of shortest paths from the root, or to it, and make it the certificate."""
+def freeze(network: Network, state: State, latent: Latent) -> None:
+    """Hold the tree of shortest paths from the root, and make it the certificate."""
     potential, frontier, arcs = state.certificate, state.frontier, network.arcs
-    direction = _FORWARD if uniform(stream) < 0.5 else _BACKWARD
     size = offer(frontier, 0, ROOT, 0.0)
     for node in range(len(potential)):
         state.parent[node] = _NONE
-        if node != ROOT and _has_slack(network, state, node, -direction):
-            size = offer(frontier, size, node, max(0.0, -direction * potential[node]))
+        if node != ROOT and _has_slack(network, state, node, _BACKWARD):
+            size = offer(frontier, size, node, max(0.0, -potential[node]))
     while size > 0:
         node = frontier.heap[0]
         size = drop_nearest(frontier, size)
         here = frontier.distance[node]
-        base = here + direction * potential[node]
+        base = here + potential[node]
         for entry in range(arcs.start[node], arcs.start[node + 1]):
             cell, there = network.cell_of_entry[entry], arcs.neighbour[entry]
-            if (arcs.is_tail[entry] != latent.on[cell]) != (direction == _FORWARD):
+            if arcs.is_tail[entry] == latent.on[cell]:
                 continue
             cost = side_of(latent, cell) * latent.utility[cell]
-            distance = max(here, base + cost - direction * potential[there])
+            distance = max(here, base + cost - potential[there])
             if distance < frontier.distance[there]:
                 state.parent[there] = arcs.link[entry]
                 size = offer(frontier, size, there, distance)
 
     for node in range(len(potential)):
-        moved = potential[node] + direction * frontier.distance[node]
+        moved = potential[node] + frontier.distance[node]
         potential[node] = 0.0 if state.parent[node] == _NONE else moved
         frontier.distance[node] = np.inf
     for arc in range(len(network.cell)):

@@ -42,7 +42,7 @@ def sweep(singles: Singles, state: State, latent: Latent, stream: Stream) -> Non
 
 
 @kernel
-def freeze(singles: Singles, state: State, latent: Latent, stream: Stream) -> None:
+def freeze(singles: Singles, state: State, latent: Latent) -> None:
     """Free every cell. An unknown one has no bound at all, as its response is integrated out."""
     for cell in singles.cell:
         unknown = latent.evidence[cell] == 0.0

@@ -213,7 +213,7 @@ def sweep(polytopes: Polytopes, state: State, latent: Latent, stream: Stream) ->
 
 
 @kernel
-def freeze(polytopes: Polytopes, state: State, latent: Latent, stream: Stream) -> None:
+def freeze(polytopes: Polytopes, state: State, latent: Latent) -> None:
     """Hold the cells whose excess touched zero while the certificate was being found.
 
     The others never won a ratio test, so no step depended on how large they are.

@@ -85,7 +85,7 @@ class _Member:
         self.kernel.sweep(self.structure, self.state, self.latent, self.stream)
 
     def freeze(self) -> None:
-        self.kernel.freeze(self.structure, self.state, self.latent, self.stream)
+        self.kernel.freeze(self.structure, self.state, self.latent)
 
     def scale(self, growth: Floats) -> None:
         certificate = self.state.certificate
@@ -124,6 +124,10 @@ class Team:
     def scale(self, growth: Floats) -> None:
         """Scale the certificates, after the utilities of each part have been scaled."""
         self._each(lambda member: member.scale(growth), map)
+
+    def networks(self) -> list[tuple[network.Network, network.State]]:
+        """The structure and live state of each network."""
+        return [(one.structure, one.state) for one in self._members if one.kernel is network]
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The live arrays that carry over from one sweep to the next, apart from `Latent`."""

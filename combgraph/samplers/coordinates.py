@@ -4,7 +4,7 @@ import numpy as np
 
 from combgraph.arrays import Floats
 from combgraph.kernels.cholesky import factorise, solve_lower, solve_upper
-from combgraph.samplers.regression import Regression
+from combgraph.regression import Regression
 
 
 class Coordinates:

@@ -19,10 +19,10 @@ from combgraph.errors import CombgraphError, ConvergenceWarning
 from combgraph.kernels.normal import log_cdf_and_slope
 from combgraph.limits import require_memory
 from combgraph.problem import Problem
+from combgraph.regression import Regression
 from combgraph.samplers.coordinates import Coordinates
 from combgraph.samplers.duals import find_duals, require_integral
 from combgraph.samplers.protocol import Arrays
-from combgraph.samplers.regression import Regression
 from combgraph.samplers.support import require_plain
 
 APPROXIMATE = (

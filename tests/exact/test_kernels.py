@@ -107,17 +107,10 @@ def test_pieces_lie_in_the_cone_and_every_point_of_one_names_it(case, records):
         assert (latent.on == on)[certain].all()
 
     def freeze():
-        # The same random choice of tree each time.
-        streams = [array for name, array in team.arrays().items() if name.startswith("stream")]
-        kept = [stream.copy() for stream in streams]
-        for stream in streams:
-            stream[:] = new_stream(np.random.SeedSequence(turn))
         team.freeze()
-        for stream, words in zip(streams, kept, strict=True):
-            stream[:] = words
         return latent.side[tied], latent.bound[tied]
 
-    for turn in range(8):  # noqa: B007 (freeze reads it)
+    for _ in range(8):
         team.sweep()
         assert_in_cone()
         side, bound = freeze()

@@ -13,7 +13,7 @@ from combgraph.samplers.protocol import Arrays, Spread
 
 _CLIMBS = 4
 _METRIC_RENEWALS = (0.08, 0.25, 0.6)  # as shares of the warm-up
-_CURVATURES_PER_METRIC = 10
+_CURVATURES_PER_METRIC = 60
 # The conjugate step mixes slowly but is never rejected, so it frees a chain stuck in a tail.
 _CONJUGATE_EVERY = 32
 
@@ -28,7 +28,7 @@ class ExactChain:
         self._latent = new_latent(layout.start, records.misreported, self._stream)
         self._latent.side[layout.fixed], self._latent.bound[layout.fixed] = 1, NO_BOUND
         self._team = Team(layout.jobs, self._latent, layout.part_of_cell, for_kernels)
-        self._collapsed = Collapsed(layout, self._latent, self._stream)
+        self._collapsed = Collapsed(layout, self._team, self._latent, self._stream)
         self._spreads = (
             Spreads(regression, self._collapsed, self._stream) if regression.effects else None
         )
@@ -122,6 +122,7 @@ class ExactChain:
 
     def _move_coefficients(self, spread: Spread) -> Floats:
         collapsed, tuning = self._collapsed, self._iteration <= self._warmup
+        collapsed.anchor()
         if self._iteration in self._observations:
             collapsed.log_likelihood(collapsed.point, spread)
             collapsed.observe_curvature()

@@ -7,7 +7,9 @@ from combgraph.arrays import Floats, Stream
 from combgraph.kernels.cholesky import Factor, factorise, solve_lower, solve_upper
 from combgraph.kernels.latent import Latent
 from combgraph.kernels.random import fill_normal
+from combgraph.kernels.team import Team
 from combgraph.samplers.exact import hamiltonian
+from combgraph.samplers.exact.drift import Drift
 from combgraph.samplers.exact.hamiltonian import Flight, Point
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
@@ -17,12 +19,14 @@ _WANTED_ACCEPTANCE = 0.8
 _NARROWEST = 1e-3
 # Crossed effects fill a Cholesky factor in; beyond this many levels the metric ignores crossing.
 _MOST_CROSSED_LEVELS = 500
+# A drift holds a number for each node and term, which is worth it up to so many for each cell.
+_MOST_DRIFT_PER_CELL = 20
 
 
 class Collapsed:
     """One chain's coefficients, and the tuning of the step that moves them."""
 
-    def __init__(self, layout: Layout, latent: Latent, stream: Stream) -> None:
+    def __init__(self, layout: Layout, team: Team, latent: Latent, stream: Stream) -> None:
         self._layout, self._latent, self._stream = layout, latent, stream
         size, parts, cells = layout.regression.size, layout.parts, len(latent.mean)
         self.target = layout.target._replace(effect_precision=np.zeros(size))
@@ -30,10 +34,15 @@ class Collapsed:
         self.point = Point(position, np.zeros(size + 2 * parts), latent.mean)
         self.trial = Point(position.copy(), np.zeros(size + 2 * parts), np.zeros(cells))
         self.coefficients = position[:size]
+        networks, terms = team.networks(), len(layout.regression.design.terms)
+        load = terms * sum(len(network.lower) for network, _ in networks)
+        can_drift = not layout.regression.per_item and 0 < load <= _MOST_DRIFT_PER_CELL * cells
+        self._drifts = [Drift(layout, *one, latent) for one in networks] if can_drift else []
+        self._residuals = np.zeros(cells if can_drift else 0)
         self.flight = Flight(
             np.ones(size + parts),
             *np.zeros((2, size + parts)),
-            np.zeros((len(layout.segments), size + 2 * parts)),
+            np.zeros((len(layout.segments) + len(self._drifts), size + 2 * parts)),
             np.ones(parts, np.int64),
             np.ones(parts),
             *np.zeros((5, parts)),
@@ -46,6 +55,16 @@ class Collapsed:
         self._counts = np.zeros(2)  # curvatures added, and moves tuned, since the last metric
         self._from_data, self._in_metric = np.ones(size), np.zeros(size)
 
+    @property
+    def _drifting(self) -> bool:
+        """Drift and scaling do not commute, so h is held still from the time that drift starts."""
+        return bool(self._drifts) and not self.flight.scale[-1]
+
+    def anchor(self) -> None:
+        """Start from the piece that has just been frozen."""
+        for drift in self._drifts:
+            drift.anchor(self.point.position)
+
     def forget(self) -> None:
         """Note that the coefficients were changed from outside, so every part needs evaluating."""
         self.flight.wanted[:] = 1
@@ -54,12 +73,22 @@ class Collapsed:
         """Evaluate the wanted parts at a point. `hamiltonian.collect` adds the shards up."""
         segments, flight = self._layout.segments, self.flight
 
-        def one(k: int) -> None:
-            at = (point.position, flight.wanted, point.mean, flight.shares[k], self._room[k])
-            evaluate(segments[k], self._latent, *at)
+        each = spread if len(segments) > 1 else map
+        drifts = range(len(self._drifts) if self._drifting else 0)
 
-        for _ in (spread if len(segments) > 1 else map)(one, range(len(segments))):
-            pass
+        def place(k: int) -> None:
+            flight.shares[-1 - k, -1] = self._drifts[k].place(point.position)
+
+        def add_up(k: int) -> None:
+            at = point.position, flight.wanted, point.mean, self._residuals
+            evaluate(segments[k], self._latent, *at, flight.shares[k], self._room[k])
+
+        def pull(k: int) -> None:
+            self._drifts[k].pull(self._residuals, flight.shares[-1 - k])
+
+        for action, shards in (place, drifts), (add_up, range(len(segments))), (pull, drifts):
+            for _ in each(action, shards):
+                pass
 
     def log_likelihood(self, point: Point, spread: Spread) -> Floats:
         """Evaluate every part at a point."""
@@ -75,14 +104,17 @@ class Collapsed:
         self.evaluate(self.trial, spread)
         while hamiltonian.advance(*arguments):
             self.evaluate(self.trial, spread)
+        if self._drifting and not self.flight.accepted[0]:
+            for drift in self._drifts:
+                drift.place(self.point.position)
         return self.flight.growth
 
     def climb(self, spread: Spread) -> Floats:
         """Take a Newton step, which keeps no distribution and only serves to find a start."""
         flight = self.flight
         self.log_likelihood(self.point, spread)
-        self.observe_curvature()
-        self.renew_metric()
+        self._add_curvature()
+        self._renew(with_drift=False)
         before, step = flight.log_density.copy(), flight.work.copy()
         solve_lower(self._factor, step)
         solve_upper(self._factor, step)
@@ -113,16 +145,29 @@ class Collapsed:
 
     def observe_curvature(self) -> None:
         """Add the curvature at the present point, where every part has just been evaluated."""
+        self._add_curvature()
+        for drift in self._drifts:
+            drift.place(self.point.position)
+            drift.observe_curvature()
+
+    def _add_curvature(self) -> None:
         part_of_cell = self._layout.part_of_cell
         add_curvature(self._latent, part_of_cell, self._in_mean, self._mixed, self._in_h)
         self._counts[0] += 1
 
     def renew_metric(self) -> None:
         """Make the average of the curvatures observed since the last time the metric."""
+        self._renew(with_drift=bool(self._drifts))
+
+    def _renew(self, with_drift: bool) -> None:
         layout, count = self._layout, self._counts[0]
         regression, size = layout.regression, layout.regression.size
         curvature = regression.gram(layout.in_design_order(self._in_mean / count))
         mixed = regression.cross(layout.in_design_order(self._mixed / count))
+        if with_drift:
+            mixed[:] = 0.0
+            for drift in self._drifts:
+                curvature = curvature - drift.renew(count)
         crossed = np.zeros(size, bool)
         for levels in list(regression.effects.values())[1:]:
             crossed[levels] = True
@@ -141,7 +186,7 @@ class Collapsed:
         ]
         self._factor = factorise(sp.block_array(blocks, format="csc"))
         self._in_mean[:] = self._mixed[:] = self._in_h[:] = self._counts[:] = 0.0
-        self.flight.scale[:] = 1.0
+        self.flight.scale[:size], self.flight.scale[size:] = 1.0, not with_drift
 
     def follow_spreads(self) -> None:
         """Rescale the metric for the effects' present prior, which is fixed along a trajectory."""
@@ -163,6 +208,11 @@ class Collapsed:
             "counts": self._counts,
             "from_data": self._from_data,
             "in_metric": self._in_metric,
+            **{
+                f"{name}_{k}": array
+                for k, drift in enumerate(self._drifts)
+                for name, array in drift.arrays().items()
+            },
         }
 
     def metric(self) -> Arrays:

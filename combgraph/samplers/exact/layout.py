@@ -12,10 +12,10 @@ from combgraph.kernels.sorting import item_components, sort_cells
 from combgraph.kernels.system import indices, starts
 from combgraph.kernels.team import make_jobs
 from combgraph.problem import Problem
+from combgraph.regression import Conjugate, Regression
 from combgraph.samplers.exact.evidence import Records
 from combgraph.samplers.exact.hamiltonian import Target
 from combgraph.samplers.exact.segments import make_segments
-from combgraph.samplers.regression import Conjugate, Regression
 
 
 class Layout:
@@ -29,7 +29,9 @@ class Layout:
         identification, cells = identify(problem), problem.design.cells
         self.groups = problem.design.groups
         informed = [g for k, g in enumerate(self.groups) if k not in identification.sd_notes]
-        self.regression = regression = Regression(replace(problem.design, groups=tuple(informed)))
+        # What the likelihood cannot see would still pin the coefficients to the held utilities.
+        design = replace(problem.design, groups=tuple(informed), shared=identification.shared)
+        self.regression = regression = Regression(design)
 
         component = item_components(problem.plan)
         coupled = regression.size > regression.per_item

@@ -17,7 +17,7 @@ from combgraph.kernels.latent import HELD, Latent
 from combgraph.kernels.normal import log_cdf_and_slope
 from combgraph.kernels.system import indices, starts
 from combgraph.kernels.team import shard_count
-from combgraph.samplers.regression import Regression
+from combgraph.regression import Regression
 
 LONGEST = 1024  # A segment's means and residuals stay in the first-level cache.
 _SHORTEST = 128
@@ -150,13 +150,15 @@ def evaluate(
     position: Floats,
     wanted: Ints,
     means: Floats,
+    residuals: Floats,
     out: Floats,
     room: Floats,
 ) -> None:
     """For the parts that are `wanted`, write the cells' `means`, and this shard's share to `out`.
 
     `position` holds the coefficients, then each part's h. `out` holds the gradient in the same
-    order, then each part's log-likelihood.
+    order, then each part's log-likelihood. The slope in each mean goes to `residuals`, unless that
+    is empty.
     """
     parts = len(wanted)
     for k in range(len(out)):
@@ -167,6 +169,8 @@ def evaluate(
         start, stop = segments.first_cell[s], segments.first_cell[s + 1]
         first, length, beta = start - segments.first_cell[0], stop - start, segments.first_beta[s]
         mean, residual = means[start:stop], room[LONGEST : LONGEST + length]
+        if len(residuals):
+            residual = residuals[start:stop]
         rows = segments.first_sparse[first : first + length + 1]
         sparse_rows = length if rows[length] > rows[0] else 0
 
@@ -198,19 +202,23 @@ def evaluate(
                 out[segments.sparse_column[e]] += segments.sparse[e] * residual[i]
 
 
+@inlined
+def curvature(latent: Latent, cell: int) -> float:
+    """Minus the second derivative of a cell's term in its mean."""
+    if latent.side[cell] == HELD:
+        return 1.0
+    margin = latent.side[cell] * (latent.mean[cell] - latent.bound[cell])
+    _, slope = log_cdf_and_slope(margin)
+    return min(max(slope * (margin + slope), 0.0), 1.0)
+
+
 @kernel
 def add_curvature(
     latent: Latent, part_of_cell: Ints, in_mean: Floats, mixed: Floats, in_h: Floats
 ) -> None:
     """Add minus the second derivatives in a cell's mean and its part's h, as at the best h."""
     for cell in range(len(in_mean)):
-        bound, weight = latent.bound[cell], 1.0
-        if latent.side[cell] == HELD:
-            in_h[part_of_cell[cell]] += 1.0
-        else:
-            margin = latent.side[cell] * (latent.mean[cell] - bound)
-            _, slope = log_cdf_and_slope(margin)
-            weight = min(max(slope * (margin + slope), 0.0), 1.0)
+        bound, weight = latent.bound[cell], curvature(latent, cell)
         in_mean[cell] += weight
         mixed[cell] -= weight * bound
-        in_h[part_of_cell[cell]] += weight * bound * bound
+        in_h[part_of_cell[cell]] += weight * bound * bound + (latent.side[cell] == HELD)
