@@ -175,7 +175,7 @@ def _tally(given: np.ndarray, closed: np.ndarray, rows: pd.Index) -> list[str]:
             (given < 0).all(axis=1, keepdims=True),
         ),
     ):
-        if len(those := rows[at.any(axis=1)]):
+        if len(those := rows[np.any(at, axis=1)]):
             lines.append(f"{count(len(those), 'respondent')} gave {what} ({rows_named(those)}).")
     return lines
 

@@ -59,6 +59,12 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--seed", type=_at_least(0), metavar="N", help="makes the run repeatable")
     add("--workers", type=_at_least(1), metavar="N", help="threads (default: every core)")
+    add(
+        "--noise",
+        type=_at_least(2),
+        metavar="N",
+        help="noise draws behind each band; more is smoother",
+    )
     add("--quiet", action="store_true", help="show no progress bars")
 
 

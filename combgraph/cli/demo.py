@@ -17,7 +17,8 @@ from combgraph.cli.terminal import say
 from combgraph.errors import CombgraphError
 
 _SPECIES = ("mallard", "pochard")
-_OF_EACH_SEX, _WEEKS = 8, 16
+_OF_EACH_SEX = {"M": 7, "F": 10}  # unequal, so that competition shows
+_WEEKS = 16
 _FORMULA = "species + male_weight + female_weight + time"
 _TRUTH = {
     "Intercept": -4.2,
@@ -65,7 +66,9 @@ def simulate_colony(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The pairs (time, male, female) and the individuals (id, sex, species, weight in kg)."""
     rng, G = np.random.default_rng(seed), nx.Graph()
     for species in _SPECIES:
-        sides = [[f"{species[0].upper()}{sex}{k + 1}" for k in range(_OF_EACH_SEX)] for sex in "MF"]
+        sides = [
+            [f"{species[0].upper()}{sex}{k + 1}" for k in range(_OF_EACH_SEX[sex])] for sex in "MF"
+        ]
         for sex, birds in zip("MF", sides, strict=True):
             for bird in birds:
                 G.add_node(bird, sex=sex, species=species, weight=round(rng.uniform(0.7, 1.4), 2))

@@ -36,7 +36,11 @@ def run(options: Namespace) -> None:
         if options.graph:
             new = {"data": new.get("data"), "graph": read_graphml(options.graph)}
         prediction = fit.predict(
-            **new, seed=options.seed, workers=options.workers, progress=not options.quiet
+            **new,
+            noise=options.noise,
+            seed=options.seed,
+            workers=options.workers,
+            progress=not options.quiet,
         )
         write_prediction(prediction, folder, fit.notes)
 

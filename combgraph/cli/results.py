@@ -52,7 +52,9 @@ def fit_and_write(
     write_csv(summary.reset_index(), folder / "summary.csv")
     write_csv(_unknown(fit), folder / "unknown.csv")
     fit.save(folder / "fit.nc", notes=notes)
-    prediction = fit.predict(progress=not options.quiet, workers=options.workers)
+    prediction = fit.predict(
+        noise=options.noise, progress=not options.quiet, workers=options.workers
+    )
     write_prediction(prediction, folder, notes)
     fit.report(folder / "report.html", prediction=prediction, notes=notes["read"], by=notes["by"])
     return fit

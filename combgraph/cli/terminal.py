@@ -16,6 +16,7 @@ _AS_FLAGS = (
     (r"""\bdecimal=(".")""", r"--decimal \1"),
     (rf"(?<![\w(-])({_OPTIONS})=(?=[\s,.;)]|$)", r"--\1"),
     (r"leave those out with available=", "leave those out (in a survey, with --drop-incomplete)"),
+    (r"\b(noise|misreport)=(?=\d)", r"--\1 "),
     (r"\bper_item\b=?", "--per-item"),
 )
 

@@ -57,7 +57,7 @@ def test_the_demo_recovers_its_true_values_and_writes_every_file(demo):
     assert ((summary["mean"] - truth["value"]).abs() < 3.5 * summary["sd"]).all()
     edges = pd.read_csv(demo / "edges.csv")
     assert list(edges.columns[:6]) == ["time", "male", "female", "probability", "lower", "upper"]
-    assert len(edges) == 16 * 128
+    assert len(edges) == 16 * 2 * 7 * 10
     recorded = edges[edges.observed == 1][["time", "male", "female"]]
     assert sorted(recorded.to_numpy().tolist()) == sorted(
         pd.read_csv(demo / "pairs.csv").to_numpy().tolist()
