@@ -31,10 +31,5 @@ def card(
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def counted(number: int, noun: str) -> str:
-    """A count with its noun, such as "1 item" or "1,200 items"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

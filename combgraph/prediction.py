@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from combgraph import exchange
 from combgraph.arrays import Bools, Floats, frozen
 from combgraph.constraints import Constraints
-from combgraph.display import card, counted
-from combgraph.predicting import graphs
+from combgraph.display import card
+from combgraph.predicting import exchange, graphs
 from combgraph.predicting.engine import Options, Run, cases_of, choose_effort, keeps_rules, terms_of
 from combgraph.predicting.gathering import gather
 from combgraph.predicting.means import seed_for
 from combgraph.predicting.tables import Tables
 from combgraph.predicting.units import Units
+from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit

@@ -8,9 +8,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.errors import InfeasibleResponse, first_few
-from combgraph.rows import distinct_rows
-
-TOLERANCE = 1e-9
+from combgraph.rows import TOLERANCE, distinct_rows
 
 
 class Presolved(NamedTuple):

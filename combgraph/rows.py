@@ -8,6 +8,9 @@ from scipy.sparse.csgraph import connected_components
 
 from combgraph.arrays import Bools, Floats, Ints
 
+# A total within this of its right side meets it, so that 0.1 + 0.2 <= 0.3 holds.
+TOLERANCE = 1e-9
+
 
 class DistinctRows(NamedTuple):
     """Row i of the original is ``scale[i] * matrix[position[i]]``."""

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from combgraph.arguments import finite_numbers, seeded_generator
 from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError
-from combgraph.inequalities import finite_numbers
 
 
 def simulate(
@@ -30,12 +30,7 @@ def simulate(
         raise CombgraphError(
             f"mean has shape {means.shape}, but there are {d:,} items. Give ({d},) or (n, {d})."
         )
-    try:
-        generator = np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise CombgraphError(
-            f"seed must be a whole number of at least 0, a Generator or None; got {seed!r}."
-        ) from None
+    generator = seeded_generator(seed)
     if means.ndim == 1 and (available is not None or b is not None):
         n = constraints.plan(b, available).n
         means = np.broadcast_to(means, (n, d)) if n > 1 else means

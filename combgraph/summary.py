@@ -1,17 +1,17 @@
 """The table of coefficients, and the verdict on whether its draws can be trusted."""
 
 from collections.abc import Iterator
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from combgraph.arguments import credible_level
 from combgraph.arrays import Floats
 from combgraph.diagnostics import by_coefficient, convergence
-from combgraph.display import counted
-from combgraph.errors import CombgraphError, first_few
+from combgraph.errors import first_few
+from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit
@@ -49,9 +49,8 @@ def summarise(
     workers: int | None = None,
 ) -> pd.DataFrame:
     """A row for each coefficient; see `Fit.summary`."""
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise CombgraphError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
-    ends = [(1 - float(level)) / 2, (1 + float(level)) / 2]
+    level = credible_level(level)
+    ends = [(1 - level) / 2, (1 + level) / 2]
 
     def statistics(draws: Floats) -> Floats:
         rows = np.sort(draws.reshape(len(draws), -1))

@@ -1,16 +1,15 @@
 """The utilities behind given responses: a building block for people's own samplers."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from combgraph.arguments import finite_numbers, read_available, seeded_generator, whole_number
 from combgraph.arrays import Bools, Floats
 from combgraph.blocks import Plan
 from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
-from combgraph.inequalities import finite_numbers, read_available
 from combgraph.kernels.latent import NO_BOUND, new_latent, thaw
 from combgraph.kernels.random import new_stream
 from combgraph.kernels.sorting import sort_cells
@@ -38,20 +37,13 @@ def sample_utilities(
     returned. `mean` is a number, ``(d,)`` or ``(n, d)``. An unavailable item's utility is NaN.
     `method` is ``"exact"`` or ``"hit_and_run"``, which takes the same `options` as in a fit.
     """
-    for name, count, least in (("sweeps", sweeps, 1), ("warmup", warmup, 0)):
-        if not isinstance(count, Integral) or count < least:
-            raise CombgraphError(
-                f"{name} must be a whole number of at least {least}, not {count!r}."
-            )
+    sweeps, warmup = whole_number("sweeps", sweeps, 1), whole_number("warmup", warmup, 0)
     on = _feasible(constraints, Y, b, available)
     means, marks = finite_numbers(mean, "mean"), read_available(available, on.shape[1])
     if means.shape not in ((), on.shape[1:], (1, on.shape[1]), on.shape):
         raise CombgraphError(f"mean has shape {means.shape}; give {on.shape[1:]} or {on.shape}.")
     require_memory(8.0 * sweeps * on.size, f"{sweeps:,} sweeps", "Ask for fewer at a time.")
-    try:
-        entropy = np.random.SeedSequence(np.random.default_rng(seed).integers(2**63, size=4))
-    except (TypeError, ValueError):
-        raise CombgraphError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+    entropy = np.random.SeedSequence(seeded_generator(seed).integers(2**63, size=4))
     means = np.broadcast_to(means, on.shape)
 
     if method == "hit_and_run":

@@ -9,9 +9,9 @@ import pandas as pd
 
 from combgraph.blocks import Plan
 from combgraph.design.coding import Coding, Part
-from combgraph.display import counted
 from combgraph.errors import first_few
 from combgraph.problem import Design, Problem
+from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.identification import Identification

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph import records as checking
 from combgraph.arrays import Bools, Floats, Ints, frozen
 from combgraph.constraints import Constraints
 from combgraph.design import describing, previous, storing
+from combgraph.design import records as checking
 from combgraph.design.coding import Coding, Source, learn, read
 from combgraph.design.observations import align
 from combgraph.design.scenario import Conditions, Scenario, columns_named, make_scenario

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from combgraph.arguments import finite_numbers, read_available, require_rows
 from combgraph.arrays import Bools, Floats, Ints, frozen
 from combgraph.constraints import Constraints
 from combgraph.design.observations import is_counting
 from combgraph.design.variables import Variable
-from combgraph.encoding import as_index
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.inequalities import finite_numbers, read_available, require_rows
+from combgraph.observations import as_index
 from combgraph.problem import Design
 
 _SOURCE = "item_data"

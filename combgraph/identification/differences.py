@@ -12,9 +12,8 @@ from combgraph.blocks import Block, Plan
 from combgraph.kernels.closure import implications
 from combgraph.kernels.sorting import observations_of, sort_cells
 from combgraph.kernels.system import System
-from combgraph.presolve import TOLERANCE
 from combgraph.problem import Problem
-from combgraph.rows import graph_components
+from combgraph.rows import TOLERANCE, graph_components
 
 
 class Differences:

@@ -11,8 +11,7 @@ from combgraph.blocks import Block, Plan
 from combgraph.kernels.flow_graph import tighten
 from combgraph.kernels.listed import Listing
 from combgraph.kernels.system import System, join
-from combgraph.presolve import TOLERANCE
-from combgraph.rows import graph_components
+from combgraph.rows import TOLERANCE, graph_components
 
 
 class Sorted(NamedTuple):

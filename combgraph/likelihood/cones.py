@@ -13,8 +13,7 @@ from combgraph.likelihood.importance import Effort, Estimate, sampled
 from combgraph.likelihood.quadrature import one_rule
 from combgraph.likelihood.sequential import along_arcs, by_simplex, from_list
 from combgraph.limits import require_memory
-from combgraph.presolve import TOLERANCE
-from combgraph.rows import components
+from combgraph.rows import TOLERANCE, components
 
 KFOLD = "Use fit.kfold(), which scores the items one by one and needs no likelihood."
 MOST_ITEMS = 20_000

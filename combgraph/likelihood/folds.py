@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
 from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph.likelihood.scores import Score
-from combgraph.samplers.support import whole_number
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
 from combgraph.kernels.random import new_stream
@@ -20,7 +21,6 @@ from combgraph.limits import require_memory
 from combgraph.posterior import as_text
 from combgraph.problem import Problem
 from combgraph.running.threads import single_threaded_blas, worker_count
-from combgraph.samplers.support import whole_number
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit

@@ -12,8 +12,8 @@ from combgraph.blocks import Block
 from combgraph.errors import CombgraphError
 from combgraph.likelihood.cones import KFOLD, Rules, chance_of, pieces
 from combgraph.likelihood.importance import Effort, Estimate
-from combgraph.presolve import TOLERANCE
 from combgraph.problem import Problem
+from combgraph.rows import TOLERANCE
 from combgraph.verification import feasible_responses
 
 MOST_SUMMED = 256

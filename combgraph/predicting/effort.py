@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
 from combgraph.limits import require_memory
 from combgraph.predicting.estimates import BATCHES
-from combgraph.samplers.support import whole_number
 
 # Responses for each observation fall, and the total time rises, as the root of the problem's size.
 _RESPONSES_AT_UNIT_COST = 5.5e5

@@ -7,15 +7,15 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
-from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from tqdm import tqdm
 
+from combgraph.arguments import credible_level
 from combgraph.compiling import on_first_compile
-from combgraph.errors import CombgraphError, CombgraphWarning
+from combgraph.errors import CombgraphWarning
 from combgraph.limits import require_memory
 from combgraph.predicting.effort import FEWER, NOISE_FOR_COUNTING, Effort, Size, plan_effort
 from combgraph.predicting.means import Coefficients, Terms, TermsByObservation, seed_for
@@ -77,8 +77,7 @@ def cases_of(fit: "Fit", scenario: "Scenario", sets: sp.csr_array, terms: TermsO
 def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort:
     """The effort for some cases. Warns if it is too small for the bands."""
     level = options.level
-    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
-        raise CombgraphError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+    level = credible_level(level)
     situations = [case.situation for case in cases]
     size = Size(
         sum(s.responder.cost() + _COST_OF_CLOSED_FORM * len(s.independent) for s in situations),

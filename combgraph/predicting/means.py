@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
 from combgraph.problem import Design
-from combgraph.samplers.support import whole_number
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit

@@ -12,7 +12,7 @@ from combgraph.arrays import Bools, Floats, Ints
 from combgraph.blocks import Plan
 from combgraph.predicting.responding import Responder
 from combgraph.predicting.tally import Lines
-from combgraph.presolve import TOLERANCE
+from combgraph.rows import TOLERANCE
 
 if TYPE_CHECKING:
     from combgraph.design.scenario import Scenario

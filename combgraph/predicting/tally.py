@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.compiling import compiled, inlined
-from combgraph.presolve import TOLERANCE
+from combgraph.rows import TOLERANCE
 
 _REACH, _PER_UNIT = 9, 128
 _NO_COST = 1e-5  # Thresholds in a network have single precision.

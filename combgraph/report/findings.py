@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from combgraph.display import counted
 from combgraph.errors import first_few
 from combgraph.plots import reading
 from combgraph.plots.coefficients import undetermined
 from combgraph.plots.seasons import grouped
 from combgraph.summary import row_labels
+from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit

@@ -13,12 +13,12 @@ import pandas as pd
 
 from combgraph import plots
 from combgraph.checks import Check, check_all
-from combgraph.display import counted
 from combgraph.files import replacing
 from combgraph.plots import reading
 from combgraph.prediction import Prediction, predict
 from combgraph.report import findings, markup, trust
 from combgraph.report.explorer import explorer
+from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit

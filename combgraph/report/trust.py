@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from combgraph.display import counted
 from combgraph.errors import first_few
 from combgraph.plots import reading
 from combgraph.plots.coefficients import undetermined
 from combgraph.summary import convergence_problem
+from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.checks import Check

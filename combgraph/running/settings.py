@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from combgraph.arguments import whole_number
 from combgraph.errors import CombgraphError
-from combgraph.samplers.support import whole_number
 
 
 def chosen_seed(seed: Any) -> int:

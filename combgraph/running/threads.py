@@ -11,8 +11,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from combgraph.arguments import whole_number
 from combgraph.errors import CombgraphError
-from combgraph.samplers.support import whole_number
 
 _lock = threading.Lock()
 _users = 0

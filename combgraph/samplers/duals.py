@@ -10,8 +10,9 @@ from combgraph.arrays import Bools, Floats, Ints
 from combgraph.blocks import Plan
 from combgraph.errors import NotIntegral
 from combgraph.limits import require_memory
-from combgraph.presolve import TOLERANCE, Presolved, presolve
+from combgraph.presolve import Presolved, presolve
 from combgraph.problem import Cells
+from combgraph.rows import TOLERANCE
 
 
 class Duals(NamedTuple):

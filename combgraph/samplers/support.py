@@ -1,7 +1,4 @@
-"""Checks on a sampler's problem and options, made before any time is spent."""
-
-from numbers import Integral
-from typing import Any
+"""What the paper's samplers cannot fit, refused before any time is spent."""
 
 import numpy as np
 
@@ -23,10 +20,3 @@ def require_plain(problem: Problem, method: str) -> None:
             f'method="{method}" cannot fit a model with {" or ".join(features)}. '
             'Use method="exact", which can.'
         )
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """`value` as an int, or an error that names the argument."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise CombgraphError(f"{name} must be a whole number, {least} or more; got {value!r}.")
-    return int(value)

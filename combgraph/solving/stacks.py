@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.blocks import Block
-from combgraph.presolve import TOLERANCE
+from combgraph.rows import TOLERANCE
 
 
 class Stack(NamedTuple):

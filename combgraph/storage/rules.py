@@ -8,7 +8,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from combgraph.constraints import Constraints, _Both
+from combgraph.constraints import Constraints
+from combgraph.constraints.core import Both
 from combgraph.errors import CombgraphWarning
 from combgraph.families import Recipe, rebuild
 
@@ -29,7 +30,7 @@ class Stored(Constraints):
 
 def constraints_record(constraints: Constraints, omit: Collection[str] = ()) -> dict[str, Any]:
     """All that `restored_constraints` needs, less the graph attributes named in `omit`."""
-    if type(constraints) is _Both and constraints.recipe is None:
+    if type(constraints) is Both and constraints.recipe is None:
         return {"both": [constraints_record(part, omit) for part in constraints._parts]}
     record = {name: getattr(constraints, name) for name in _FIELDS}
     if constraints.graph is not None:

@@ -9,9 +9,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
-
-# A total within this of its right side meets it, so that 0.1 + 0.2 <= 0.3 holds.
-TOLERANCE = 1e-9
+from combgraph.rows import TOLERANCE
 
 
 def as_matrix(A: Any) -> sp.csr_array:

@@ -7,10 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.rows import distinct_rows
+from combgraph.rows import TOLERANCE, distinct_rows
 from combgraph.verification.elimination import has_full_column_rank
 from combgraph.verification.inputs import (
-    TOLERANCE,
     OutOfTime,
     largest_entries,
     lowest_totals,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from combgraph.arguments import whole_number
 from combgraph.arrays import Bools, Floats
 from combgraph.errors import CombgraphError
 from combgraph.kernels.random import new_stream
@@ -13,7 +14,6 @@ from combgraph.problem import Cells
 from combgraph.samplers.duals import find_duals
 from combgraph.samplers.hit_and_run import metropolis
 from combgraph.samplers.hit_and_run.polyhedron import Settings
-from combgraph.samplers.support import whole_number
 
 KERNELS = ("exponential", "half_gaussian")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Floats
+from combgraph.constraints.items import Items
 from combgraph.errors import CombgraphError
-from combgraph.items import Items
 
 
 def decode(items: Items, Y: Floats, form: str) -> Any:

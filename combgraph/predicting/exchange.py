@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from combgraph.files import replacing
-from combgraph.items import unique_names
 from combgraph.predicting.graphs import results_on_graph
 from combgraph.predicting.tables import Tables
 from combgraph.predicting.units import beside
+from combgraph.wording import unique_names
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 # Names that a format, or networkx's writer for it, reads as its own.

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from combgraph.arguments import require_rows
 from combgraph.arrays import Bools, Floats
 from combgraph.blocks import Plan
 from combgraph.constraints import Constraints
-from combgraph.display import counted
-from combgraph.encoding import place
+from combgraph.constraints.inequalities import broken_rules
 from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
-from combgraph.inequalities import broken_rules, require_rows
+from combgraph.observations import place
 from combgraph.problem import Misreport
+from combgraph.wording import counted
 
 _SHOWN = 3
 

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from combgraph.arguments import read_available, require_rows
 from combgraph.arrays import Bools, Floats
+from combgraph.constraints.inequalities import broken_rules, completable
 from combgraph.errors import InfeasibleResponse
-from combgraph.inequalities import broken_rules, completable, read_available, require_rows
 from combgraph.observations import place
 
 if TYPE_CHECKING:
-    from combgraph.constraints import Constraints
+    from combgraph.constraints.core import Constraints
 
 _TOO_FEW = "too few of its items are available; give this observation its own right side with b="
 

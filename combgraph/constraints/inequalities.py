@@ -6,29 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from combgraph.arguments import finite_numbers
 from combgraph.arrays import Bools, Floats
 from combgraph.errors import CombgraphError
-
-_TOLERANCE = 1e-9
-
-
-def finite_numbers(values: Any, name: str) -> Floats:
-    """A float copy of `values`, or an error that names the first entry that is not finite."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError
-        array = np.array(values.toarray() if sp.issparse(values) else values, dtype=float)
-    except (TypeError, ValueError):
-        raise CombgraphError(f"{name} must be real numbers, in rows of equal length.") from None
-    if not np.isfinite(array).all():
-        place = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
-        raise _not_finite(name, place, array[place])
-    return array
-
-
-def _not_finite(name: str, place: tuple[int, ...], value: float) -> CombgraphError:
-    entry = f"{name}{list(place) or ''}"
-    return CombgraphError(f"{entry} is {value}; give a finite number, or leave that rule out.")
+from combgraph.rows import TOLERANCE
 
 
 def _matrix(values: Any, name: str) -> sp.csr_array:
@@ -42,7 +23,10 @@ def _matrix(values: Any, name: str) -> sp.csr_array:
     if not np.isfinite(matrix.data).all():
         entries = matrix.tocoo()
         k = np.argmin(np.isfinite(entries.data))
-        raise _not_finite(name, (int(entries.row[k]), int(entries.col[k])), entries.data[k])
+        raise CombgraphError(
+            f"{name}[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}; "
+            "give a finite number."
+        )
     return matrix
 
 
@@ -81,37 +65,13 @@ def rule_names(rules: Iterable[str] | None, upper: int, equal: int) -> tuple[str
     return tuple(names)
 
 
-def read_available(available: Any, d: int) -> Bools | None:
-    """`available` as booleans of shape (1, d) or (n, d)."""
-    if available is None:
-        return None
-    marks = np.atleast_2d(finite_numbers(available, "available"))
-    if marks.ndim != 2 or marks.shape[1] != d or not ((marks == 0) | (marks == 1)).all():
-        raise CombgraphError(
-            f"available must be True or False for each observation and each of the {d} items; "
-            f"it has shape {marks.shape} and values from {marks.min(initial=0):g} "
-            f"to {marks.max(initial=0):g}."
-        )
-    return marks == 1
-
-
-def require_rows(n: int, **arrays: np.ndarray | None) -> None:
-    """Raise unless each array has one row, or one for each of `n` observations."""
-    for name, array in arrays.items():
-        if array is not None and len(array) not in (1, n):
-            raise CombgraphError(
-                f"{name} has {len(array)} rows, but there are {n} observations; "
-                "give one row for each, or one for all."
-            )
-
-
 def broken_rules(A: sp.csr_array, b: Floats, on: Bools, free: Bools | None = None) -> Bools:
     """(n, m): the rules that are broken whatever values the `free` entries take."""
     least = (A @ on.T).T
     if free is not None and free.any():
         least = least + (A.minimum(0) @ free.T).T
     scale = abs(A).max(axis=1).toarray().ravel() if A.nnz else 0.0
-    return least - b > _TOLERANCE * scale
+    return least - b > TOLERANCE * scale
 
 
 def completable(A: sp.csr_array, b: Floats, on: Bools, free: Bools) -> Bools:

@@ -11,7 +11,7 @@ import numpy as np
 
 from combgraph.arrays import Ints
 from combgraph.errors import CombgraphError, first_few
-from combgraph.labels import label_text
+from combgraph.wording import label_text, unique_names
 
 On = Literal["edges", "nodes"] | None
 Roles = tuple[str, str] | None
@@ -29,23 +29,6 @@ def private_copy(graph: Any) -> nx.Graph | None:
     nx.freeze(copy)
     copy._combgraph_copy = True
     return copy
-
-
-def unique_names(names: Sequence[str], labels: Sequence[Hashable]) -> tuple[str, ...]:
-    """`names`, with those that repeat (as 1 and "1" do) told apart by their labels."""
-    if len(set(names)) == len(names):
-        return tuple(names)
-    counts = Counter(names)
-    taken = {name for name in names if counts[name] == 1}
-    result = []
-    for name, label in zip(names, labels, strict=True):
-        if counts[name] > 1:
-            name = repr(label)
-            while name in taken:
-                name += "'"
-            taken.add(name)
-        result.append(name)
-    return tuple(result)
 
 
 def _has_two_ends(label: Any) -> bool:

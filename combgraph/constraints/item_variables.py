@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.items import Items, Roles, unique_names
+from combgraph.constraints.items import Items, Roles
+from combgraph.wording import unique_names
 
 
 def item_table(items: Items, roles: Roles) -> pd.DataFrame:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from combgraph.arguments import finite_numbers, require_rows
 from combgraph.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
-from combgraph.inequalities import finite_numbers, require_rows
 from combgraph.limits import require_memory
 from combgraph.observations import place
 

@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from combgraph import decoding, inequalities, item_variables
+from combgraph.arguments import finite_numbers, read_available
 from combgraph.arrays import Bools, Floats, frozen
-from combgraph.display import card, counted
-from combgraph.encoding import Encoder
+from combgraph.constraints import decoding, inequalities, item_variables
+from combgraph.constraints.encoding import Encoder
+from combgraph.constraints.feasibility import Records, require_enough_items
+from combgraph.constraints.items import Items, On, Roles
+from combgraph.constraints.right_sides import read_right_sides
+from combgraph.display import card
 from combgraph.errors import CombgraphError, first_few
 from combgraph.families import Recipe, rebuild
-from combgraph.feasibility import Records, require_enough_items
-from combgraph.inequalities import finite_numbers, read_available
-from combgraph.items import Items, On, Roles
 from combgraph.observations import as_index
-from combgraph.right_sides import read_right_sides
+from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.blocks import Plan
@@ -252,7 +253,7 @@ class Constraints:
 
     def __and__(self, other: "Constraints") -> "Constraints":
         """Both sets of rules. Items are matched by label, or by position if one side has none."""
-        return _Both(self, other) if isinstance(other, Constraints) else NotImplemented
+        return Both(self, other) if isinstance(other, Constraints) else NotImplemented
 
     def __repr__(self) -> str:
         name = f"{self.recipe.name}: " if self.recipe else ""
@@ -274,7 +275,7 @@ class Constraints:
         return card(title, {name: fact for name, fact in facts.items() if fact})
 
 
-class _Both(Constraints):
+class Both(Constraints):
     """The rows of `first`, then those of `second`. Each keeps its forms, variables and words."""
 
     def __init__(self, first: Constraints, second: Constraints) -> None:

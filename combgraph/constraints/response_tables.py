@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Floats
+from combgraph.constraints.items import Items, Roles
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.items import Items, Roles
 from combgraph.observations import place
 
 _VALUE_COLUMNS = ("value", "units", "flow")

@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from pandas.api.types import is_list_like, is_scalar
 
 from combgraph.arrays import Floats
+from combgraph.constraints.items import Items, Roles
+from combgraph.constraints.response_tables import is_number, is_unknown, read_table
 from combgraph.errors import CombgraphError, InfeasibleResponse
-from combgraph.items import Items, Roles
 from combgraph.limits import require_memory
 from combgraph.observations import as_index, order_of, place
-from combgraph.response_tables import is_number, is_unknown, read_table
 
 
 @dataclass(frozen=True)
