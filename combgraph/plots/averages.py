@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from combgraph.arguments import whole_number
 from combgraph.plots import reading, style
 from combgraph.plots.style import Canvas
 
@@ -18,7 +19,7 @@ def items(prediction: "Prediction", *, max_items: int = 40, ax: Canvas = None) -
 
     Beyond `max_items` the likeliest are shown, and the picture says so.
     """
-    style.require_count("max_items", max_items)
+    whole_number("max_items", max_items, 1)
     every = prediction.average()
     table = every.iloc[reading.strongest(every["probability"].to_numpy(), max_items)]
     panel = style.one_panel(ax, (6.5, 1.6 + 0.25 * len(table)))

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.stats import gaussian_kde, rankdata
 
+from combgraph.arguments import whole_number
 from combgraph.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots import style
@@ -190,7 +191,7 @@ def autocorrelation(
     """
     from arviz_stats.base import array_stats
 
-    style.require_count("lags", lags)
+    whole_number("lags", lags, 1)
 
     def draw(panel: Axes, draws: Floats) -> list[Line2D]:
         lines = panel.plot(array_stats.autocorr(draws)[:, : lags + 1].T, linewidth=1)

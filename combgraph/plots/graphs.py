@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.animation import FuncAnimation
-from matplotlib.artist import Artist, setp
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
+from combgraph.arguments import whole_number
 from combgraph.arrays import Floats
 from combgraph.errors import CombgraphError
 from combgraph.plots import reading, style
@@ -78,7 +79,7 @@ def _stage(
     prediction: "Prediction", peak: Snapshot, max_edges: int, ax: Canvas
 ) -> tuple[Axes, Painter]:
     """Draw what does not change, for items as strong as in `peak`; the painter does the rest."""
-    style.require_count("max_edges", max_edges)
+    whole_number("max_edges", max_edges, 1)
     constraints = prediction.constraints
     if constraints.graph is None or constraints.on is None:
         raise CombgraphError("these constraints have no graph to draw. Use plots.items instead.")
@@ -207,14 +208,15 @@ def _nodes(constraints: "Constraints", peak: Snapshot, ax: Canvas) -> tuple[Axes
     }
     for box in boxes.values():
         box.set_bbox({"boxstyle": "round,pad=0.35", "edgecolor": style.GREY})
+    frames: dict[Hashable, Any] = {node: box.get_bbox_patch() for node, box in boxes.items()}
     for u, v, attributes in part.edges(data=True):
         start, end = np.array(layout.places[u]), np.array(layout.places[v])
         bend = 0.2 if layout.kind == "layers" and abs(end[0] - start[0]) != 1 else 0.0
         arrow = FancyArrowPatch(
             tuple(start),
             tuple(end),
-            patchA=boxes[u].get_bbox_patch(),
-            patchB=boxes[v].get_bbox_patch(),
+            patchA=frames[u],
+            patchB=frames[v],
             arrowstyle="-|>" if part.is_directed() else "-",
             connectionstyle=f"arc3,rad={bend}",
             mutation_scale=10,
@@ -237,6 +239,6 @@ def _nodes(constraints: "Constraints", peak: Snapshot, ax: Canvas) -> tuple[Axes
         for node, chance in zip(nodes, shown.probability[kept], strict=True):
             boxes[node].set_text(f"{style.text(node, 18)}\n{chance:.2f}")
             boxes[node].set_color("white" if chance > 0.65 else style.INK)
-            setp(boxes[node].get_bbox_patch(), facecolor=colormaps[style.SHADES](0.95 * chance))
+            frames[node].set_facecolor(colormaps[style.SHADES](0.95 * chance))
 
     return panel, weigh

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.sparse.csgraph import connected_components
 
+from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
 from combgraph.errors import CombgraphError
 from combgraph.plots import reading, style
@@ -34,7 +35,7 @@ def heatmap(
     not exist. Beyond `max_nodes` rows or columns, those with the strongest edges are shown, and the
     picture says so.
     """
-    style.require_count("max_nodes", max_nodes)
+    whole_number("max_nodes", max_nodes, 1)
     constraints = prediction.constraints
     if constraints.on != "edges":
         raise CombgraphError("a heat map needs items that are edges. Use plots.items instead.")

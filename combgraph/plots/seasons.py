@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from combgraph.arguments import whole_number
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots import reading, style
 from combgraph.plots.averages import items
@@ -40,7 +41,7 @@ def season(
 
     With nothing to put along x, this is `graph` for routes and `items` for the rest.
     """
-    style.require_count("max_panels", max_panels)
+    whole_number("max_panels", max_panels, 1)
     constraints, data, names = prediction.constraints, prediction.data, reading.names(by)
     if reading.is_pairing(constraints):
         line, quantity = reading.timeline(data, x), "Probability of being paired"
@@ -95,7 +96,9 @@ def _is_function_of(line: pd.Series, table: pd.DataFrame) -> bool:
 def _title(names: list[str], values: Sequence[object]) -> str:
     """A group in words. A number, or a missing value, needs its variable's name."""
     return ", ".join(
-        value if isinstance(value, str) else f"{name} {style.plain(value)}"
+        value
+        if isinstance(value, str)
+        else f"{name} {'missing' if pd.isna(value) is True else style.plain(value)}"
         for name, value in zip(names, values, strict=True)
     )
 

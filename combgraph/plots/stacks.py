@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from combgraph.arguments import whole_number
 from combgraph.limits import require_memory
 from combgraph.plots import curves, reading, style
 from combgraph.plots.style import Canvas
@@ -33,7 +34,7 @@ def responses(
     There is a bar for each value of the column `x`, or for each tenth of the observations if it
     has over 40. Without `x` there is a bar for each observation or, beyond 40, one for them all.
     """
-    style.require_count("most", most)
+    whole_number("most", most, 1)
     replicates = fit.replicate(draws, data=data, seed=seed, recorded=False)
     n, d = replicates[0].shape
     require_memory(32 * len(replicates) * n, "counting whole responses", "Ask for fewer draws=.")

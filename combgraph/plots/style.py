@@ -154,9 +154,3 @@ def name_rows(ax: Axes, names: Sequence[object]) -> None:
     ax.set_yticks(range(len(names)), [text(name) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
-
-
-def require_count(name: str, value: object) -> None:
-    """Refuse a limit that is not a whole number above zero."""
-    if not isinstance(value, int | np.integer) or value < 1:
-        raise CombgraphError(f"{name}= is {value!r}; give a whole number of at least 1.")

@@ -11,7 +11,6 @@ const picture = document.getElementById("picture");
 const WIDTH = 440;
 const ROW_HEIGHT = 13;
 const MOST_EDGES = 400;
-const MOST_NODES = 140;
 const MOST_NAMED = 70;
 const MOST_LISTED = 25;
 
@@ -41,14 +40,14 @@ function findNodes(query) {
 
 // The rows to draw: those that were searched for, then the recorded, then the likeliest.
 function chooseRows(rows, isFound) {
-  const ends = new Set();
+  const columns = [new Set(), new Set()];
+  const columnOf = (end) => columns[layout === "columns" ? nodes[end].x : 0];
+  const fits = (end) => layout === "map" || columnOf(end).has(end) || columnOf(end).size < MOST_NAMED;
   const wanted = (row) => 2 * isFound(row) + (row.recorded === 1);
   const chosen = [];
   for (const row of [...rows].sort((a, b) => wanted(b) - wanted(a))) {
-    const fresh = row.ends.filter((end) => !ends.has(end));
-    const crowded = layout !== "map" && ends.size + fresh.length > MOST_NODES;
-    if (crowded) continue;
-    fresh.forEach((end) => ends.add(end));
+    if (!row.ends.every(fits)) continue;
+    row.ends.forEach((end) => columnOf(end).add(end));
     if (chosen.push(row) === MOST_EDGES) break;
   }
   return chosen;
@@ -152,14 +151,14 @@ function drawGraph(frame, rows, found, isFound) {
       role,
     ));
   }
-  const named = layout === "columns" || shown.size <= MOST_NAMED;
+  const named = layout !== "map" || shown.size <= MOST_NAMED;
   for (const [k, place] of places) drawNode(k, place, shares.get(k) ?? 0, named, found);
 
   return [
     contents.on === "nodes" ? "Darker items are likelier." : "Thicker edges are likelier.",
     chosen.some((row) => row.recorded === 1) ? "Dashed orange edges were recorded." : "",
     chosen.length < frame.count
-      ? `It shows ${chosen.length} of ${frame.count.toLocaleString("en")}: the strongest, and any recorded.`
+      ? `It shows ${chosen.length} of ${frame.count.toLocaleString("en")}, chosen by search, record and strength.`
       : "",
     "Click a node to search for it.",
   ].join(" ");
