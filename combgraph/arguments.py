@@ -20,7 +20,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
 def credible_level(level: Any) -> float:
     """The probability of a credible interval, strictly between 0 and 1."""
     if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise CombgraphError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+        raise CombgraphError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
     return float(level)
 
 
