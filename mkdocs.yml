@@ -1,0 +1,74 @@
+site_name: combgraph
+site_description: Exact Bayesian regression when the response is a combinatorial object
+strict: true
+use_directory_urls: false # so that the built pages also open from disk
+
+theme:
+  name: readthedocs
+  highlightjs: false # it would be fetched from another site
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.highlight:
+      noclasses: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            filters: ["!^_"]
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            separate_signature: true
+
+nav:
+  - Start:
+      - index.md
+      - install.md
+      - getting-started.md
+      - assumptions.md
+  - Your records:
+      - field-data.md
+      - missing.md
+  - Families:
+      - families/index.md
+      - families/matching.md
+      - families/flow.md
+      - families/skip-logic.md
+      - families/partial-order.md
+      - families/choice.md
+  - Fitting:
+      - formulas.md
+      - long-runs.md
+  - Results:
+      - results.md
+      - prediction.md
+      - checking.md
+      - plots.md
+  - For reviewers:
+      - method.md
+      - validation.md
+      - performance.md
+      - methods-of-the-paper.md
+      - paper.md
+  - Your own rules:
+      - extending.md
+      - verification.md
+  - Reference:
+      - api.md
+      - commands.md
+      - file-format.md
+      - code-map.md
