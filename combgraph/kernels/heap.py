@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph.arrays import Floats, Ints
-from combgraph.compiling import inlined
+from combgraph.compiling import inlined, signed
 
 
 class Frontier(NamedTuple):
@@ -27,7 +27,7 @@ def offer(frontier: Frontier, size: int, node: int, distance: float) -> int:
     if frontier.distance[node] == np.inf:
         place, size = size, size + 1
     else:
-        place = np.int64(frontier.place[node])
+        place = signed(frontier.place[node])
     frontier.distance[node] = distance
     while place > 0:
         above = frontier.heap[(place - 1) >> 1]

@@ -9,6 +9,10 @@ A kernel is a module with four functions:
 - ``freeze(structure, state, latent)`` names the piece of the cone that the utilities lie
   in: some are `HELD`, and each of the rest is free on one side of a bound. Every point of a piece
   must name that same piece, and scaling the utilities must scale it.
+
+A kernel whose pieces are the bases of a linear program also has ``prices(structure)``, the matrix
+that takes its certificate to its cells' bounds. Its `freeze` sets ``state.freedom``: within the
+piece, each entry of the certificate is `STILL` at zero, of one sign (1 or -1), or of `EITHER_SIGN`.
 """
 
 import math
@@ -22,6 +26,7 @@ from combgraph.kernels.normal import log_cdf
 from combgraph.kernels.random import fill_normal, normal_beyond, uniform
 
 HELD = 0
+STILL, EITHER_SIGN = 0, 2
 # A cell with no threshold lies above this. It is finite so that zero times it is zero.
 NO_BOUND = -1e30
 

@@ -32,7 +32,7 @@ class Lists(NamedTuple):
     owner: Ints
     first_cell: Ints  # by case
     first_entry: Ints  # by case
-    count: Ints  # by case
+    responses: Ints  # by case
     entries: Bools
 
 
@@ -56,13 +56,13 @@ def prepare(listings: Sequence[Listing]) -> Lists:
 
 def start(lists: Lists, on: Bools) -> State:
     """One chain's state."""
-    return State(np.zeros(0), np.zeros(lists.count.max()))
+    return State(np.zeros(0), np.zeros(lists.responses.max()))
 
 
 @spliced
 def _column(lists: Lists, case: int, j: int) -> Bools:
-    first = lists.first_entry[case] + j * lists.count[case]
-    return lists.entries[first : first + lists.count[case]]
+    first = lists.first_entry[case] + j * lists.responses[case]
+    return lists.entries[first : first + lists.responses[case]]
 
 
 @inlined
@@ -85,9 +85,9 @@ def _best_with(score: Floats, column: Bools, value: bool) -> int:
 def sweep(lists: Lists, state: State, latent: Latent, stream: Stream) -> None:
     """Update each cell's utility once."""
     score = state.score
-    for case in range(len(lists.count)):
+    for case in range(len(lists.responses)):
         cells = lists.cell[lists.first_cell[case] : lists.first_cell[case + 1]]
-        for k in range(lists.count[case]):
+        for k in range(lists.responses[case]):
             score[k] = 0.0
         for j in range(len(cells)):
             _add(score, _column(lists, case, j), latent.utility[cells[j]])

@@ -9,12 +9,15 @@ whose outflow can rise has a free arc from it. Invariant: for every residual arc
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints, Stream
 from combgraph.compiling import inlined, kernel
 from combgraph.kernels.flow_graph import ROOT, flow_graph
 from combgraph.kernels.heap import Frontier, drop_nearest, new_frontier, offer
 from combgraph.kernels.latent import (
+    EITHER_SIGN,
+    STILL,
     Latent,
     draw_at_threshold,
     evidence_for_flip,
@@ -45,6 +48,7 @@ class State(NamedTuple):
     """The potentials and outflows, and room for a search."""
 
     certificate: Floats
+    freedom: Ints
     outflow: Floats
     frontier: Frontier
     parent: Ints  # the arc by which a node was reached
@@ -70,7 +74,20 @@ def start(network: Network, on: Bools) -> State:
     outflow = np.bincount(network.tail, is_on, nodes) - np.bincount(network.head, is_on, nodes)
     parent, settled = np.zeros(nodes, np.int32), np.zeros(nodes, np.uint32)
     cycle = np.zeros(2 * nodes + 1, np.uint32)
-    return State(np.zeros(nodes), outflow, new_frontier(nodes), parent, settled, cycle)
+    potential, freedom = np.zeros(nodes), np.zeros(nodes, np.int8)
+    return State(potential, freedom, outflow, new_frontier(nodes), parent, settled, cycle)
+
+
+def prices(network: Network) -> sp.csr_array:
+    """The bound of an arc is its tail's potential less its head's."""
+    arcs, shape = network.arcs, (len(network.lower), len(network.cell))
+    first = arcs.start[ROOT + 1]
+    entries = (
+        2.0 * arcs.is_tail[first:] - 1.0,
+        arcs.link[first:],
+        np.maximum(arcs.start, first) - first,
+    )
+    return sp.csr_array(entries, shape)
 
 
 @inlined
@@ -236,8 +253,13 @@ def freeze(network: Network, state: State, latent: Latent) -> None:
                 size = offer(frontier, size, there, distance)
 
     for node in range(len(potential)):
-        moved = potential[node] + frontier.distance[node]
-        potential[node] = 0.0 if state.parent[node] == _NONE else moved
+        falls = _has_slack(network, state, node, _FORWARD)
+        rises = _has_slack(network, state, node, _BACKWARD)
+        if state.parent[node] == _NONE:
+            potential[node], state.freedom[node] = 0.0, STILL
+        else:
+            potential[node] += frontier.distance[node]
+            state.freedom[node] = 1 if falls else -1 if rises else EITHER_SIGN
         frontier.distance[node] = np.inf
     for arc in range(len(network.cell)):
         bound = potential[network.tail[arc]] - potential[network.head[arc]]

@@ -34,7 +34,7 @@ _WIDTH, _HEIGHT = _ziggurat()
 
 def new_stream(seed: np.random.SeedSequence) -> Stream:
     """A stream that belongs to one thread."""
-    return seed.generate_state(4, np.uint64)
+    return seed.generate_state(4, np.uint64).astype(np.uint64)
 
 
 @inlined

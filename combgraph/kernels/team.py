@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints, Stream
 from combgraph.kernels import closure, listed, network, probit, simplex
@@ -30,15 +31,28 @@ class Job(NamedTuple):
 
     kernel: str
     structure: Any
+    prices: sp.csr_array | None = None
+
+
+class Certificate(NamedTuple):
+    """One job's live certificate, with the part of each entry and the bounds that it sets."""
+
+    values: Floats
+    freedom: Ints
+    part: Ints
+    cell: Ints
+    prices: sp.csr_array  # (entries, cells)
 
 
 def make_jobs(cells: Sorted, singles: Ints, on: Bools) -> list[Job]:
     """Jobs for all the tied cells, and for `singles`."""
-    jobs = [
-        Job(_KERNELS[kind].__name__, _KERNELS[kind].prepare(shard, on))
-        for kind, system in cells.systems.items()
-        for shard in _shards(system)
-    ]
+    jobs = []
+    for kind, system in cells.systems.items():
+        kernel = _KERNELS[kind]
+        for shard in _shards(system):
+            structure = kernel.prepare(shard, on)
+            prices = kernel.prices(structure) if hasattr(kernel, "prices") else None
+            jobs.append(Job(kernel.__name__, structure, prices))
     jobs += [Job(listed.__name__, listed.prepare(share)) for share in _shares(cells.listings)]
     if len(singles):
         for shard in np.array_split(singles, shard_count(len(singles))):
@@ -77,6 +91,7 @@ class _Member:
 
     def __init__(self, job: Job, latent: Latent, part_of_cell: Ints, stream: Stream) -> None:
         self.kernel, self.structure = import_module(job.kernel), job.structure
+        self.prices = job.prices
         self.latent, self.part_of_cell, self.stream = latent, part_of_cell, stream
         self.state = self.kernel.start(job.structure, latent.on)
         self.part_of_certificate = part_of_cell[job.structure.owner]
@@ -125,9 +140,19 @@ class Team:
         """Scale the certificates, after the utilities of each part have been scaled."""
         self._each(lambda member: member.scale(growth), map)
 
-    def networks(self) -> list[tuple[network.Network, network.State]]:
-        """The structure and live state of each network."""
-        return [(one.structure, one.state) for one in self._members if one.kernel is network]
+    def certificates(self) -> list[Certificate]:
+        """The certificates that can be moved within their pieces."""
+        return [
+            Certificate(
+                member.state.certificate,
+                member.state.freedom,
+                member.part_of_certificate,
+                member.structure.cell,
+                member.prices,
+            )
+            for member in self._members
+            if member.prices is not None
+        ]
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The live arrays that carry over from one sweep to the next, apart from `Latent`."""

@@ -1,5 +1,7 @@
 """Move the coefficients and the scale of the held utilities, with the free ones integrated out."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,6 +12,7 @@ from combgraph.kernels.random import fill_normal
 from combgraph.kernels.team import Team
 from combgraph.samplers.exact import hamiltonian
 from combgraph.samplers.exact.drift import Drift
+from combgraph.samplers.exact.following import Rows
 from combgraph.samplers.exact.hamiltonian import Flight, Point
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
@@ -19,8 +22,6 @@ _WANTED_ACCEPTANCE = 0.8
 _NARROWEST = 1e-3
 # Crossed effects fill a Cholesky factor in; beyond this many levels the metric ignores crossing.
 _MOST_CROSSED_LEVELS = 500
-# A drift holds a number for each node and term, which is worth it up to so many for each cell.
-_MOST_DRIFT_PER_CELL = 20
 
 
 class Collapsed:
@@ -34,11 +35,8 @@ class Collapsed:
         self.point = Point(position, np.zeros(size + 2 * parts), latent.mean)
         self.trial = Point(position.copy(), np.zeros(size + 2 * parts), np.zeros(cells))
         self.coefficients = position[:size]
-        networks, terms = team.networks(), len(layout.regression.design.terms)
-        load = terms * sum(len(network.lower) for network, _ in networks)
-        can_drift = not layout.regression.per_item and 0 < load <= _MOST_DRIFT_PER_CELL * cells
-        self._drifts = [Drift(layout, *one, latent) for one in networks] if can_drift else []
-        self._residuals = np.zeros(cells if can_drift else 0)
+        self._drifts = [Drift(layout, one, latent) for one in team.certificates()]
+        self._residuals = np.zeros(cells if self._drifts else 0)
         self.flight = Flight(
             np.ones(size + parts),
             *np.zeros((2, size + parts)),
@@ -55,11 +53,6 @@ class Collapsed:
         self._counts = np.zeros(2)  # curvatures added, and moves tuned, since the last metric
         self._from_data, self._in_metric = np.ones(size), np.zeros(size)
 
-    @property
-    def _drifting(self) -> bool:
-        """Drift and scaling do not commute, so h is held still from the time that drift starts."""
-        return bool(self._drifts) and not self.flight.scale[-1]
-
     def anchor(self) -> None:
         """Start from the piece that has just been frozen."""
         for drift in self._drifts:
@@ -71,24 +64,24 @@ class Collapsed:
 
     def evaluate(self, point: Point, spread: Spread) -> None:
         """Evaluate the wanted parts at a point. `hamiltonian.collect` adds the shards up."""
-        segments, flight = self._layout.segments, self.flight
-
-        each = spread if len(segments) > 1 else map
-        drifts = range(len(self._drifts) if self._drifting else 0)
-
-        def place(k: int) -> None:
-            flight.shares[-1 - k, -1] = self._drifts[k].place(point.position)
+        segments, wanted, shares = self._layout.segments, self.flight.wanted, self.flight.shares
 
         def add_up(k: int) -> None:
-            at = point.position, flight.wanted, point.mean, self._residuals
-            evaluate(segments[k], self._latent, *at, flight.shares[k], self._room[k])
+            at = point.position, wanted, point.mean, self._residuals, shares[k], self._room[k]
+            evaluate(segments[k], self._latent, *at)
 
         def pull(k: int) -> None:
-            self._drifts[k].pull(self._residuals, flight.shares[-1 - k])
+            self._drifts[k].pull(wanted, self._residuals, shares[-1 - k])
 
-        for action, shards in (place, drifts), (add_up, range(len(segments))), (pull, drifts):
-            for _ in each(action, shards):
-                pass
+        self._place(point, spread)
+        _for_each(add_up, len(segments), spread)
+        _for_each(pull, len(self._drifts), spread)
+
+    def _place(self, point: Point, spread: Spread) -> None:
+        def place(k: int) -> None:
+            self._drifts[k].place(point.position, self.flight.wanted, self.flight.shares[-1 - k])
+
+        _for_each(place, len(self._drifts), spread)
 
     def log_likelihood(self, point: Point, spread: Spread) -> Floats:
         """Evaluate every part at a point."""
@@ -104,17 +97,17 @@ class Collapsed:
         self.evaluate(self.trial, spread)
         while hamiltonian.advance(*arguments):
             self.evaluate(self.trial, spread)
-        if self._drifting and not self.flight.accepted[0]:
-            for drift in self._drifts:
-                drift.place(self.point.position)
+        if self._drifts and not self.flight.accepted.all():
+            self._place(self.point, spread)
         return self.flight.growth
 
     def climb(self, spread: Spread) -> Floats:
         """Take a Newton step, which keeps no distribution and only serves to find a start."""
         flight = self.flight
+        self.anchor()
         self.log_likelihood(self.point, spread)
         self._add_curvature()
-        self._renew(with_drift=False)
+        self._renew([])
         before, step = flight.log_density.copy(), flight.work.copy()
         solve_lower(self._factor, step)
         solve_upper(self._factor, step)
@@ -147,7 +140,6 @@ class Collapsed:
         """Add the curvature at the present point, where every part has just been evaluated."""
         self._add_curvature()
         for drift in self._drifts:
-            drift.place(self.point.position)
             drift.observe_curvature()
 
     def _add_curvature(self) -> None:
@@ -157,17 +149,20 @@ class Collapsed:
 
     def renew_metric(self) -> None:
         """Make the average of the curvatures observed since the last time the metric."""
-        self._renew(with_drift=bool(self._drifts))
+        self._renew(self._drifts)
+        self.anchor()
 
-    def _renew(self, with_drift: bool) -> None:
+    def _renew(self, drifts: list[Drift]) -> None:
         layout, count = self._layout, self._counts[0]
         regression, size = layout.regression, layout.regression.size
         curvature = regression.gram(layout.in_design_order(self._in_mean / count))
         mixed = regression.cross(layout.in_design_order(self._mixed / count))
-        if with_drift:
-            mixed[:] = 0.0
-            for drift in self._drifts:
-                curvature = curvature - drift.renew(count)
+        # Drift and scaling do not commute, so h is held still in a part that drifts.
+        scales = np.ones(layout.parts, bool)
+        for drift in drifts:
+            curvature = curvature - drift.renew(count, self._in_mean)
+            scales[self.target.part[drift.response.column]] = False
+        mixed *= scales[self.target.part[:size]]
         crossed = np.zeros(size, bool)
         for levels in list(regression.effects.values())[1:]:
             crossed[levels] = True
@@ -186,7 +181,7 @@ class Collapsed:
         ]
         self._factor = factorise(sp.block_array(blocks, format="csc"))
         self._in_mean[:] = self._mixed[:] = self._in_h[:] = self._counts[:] = 0.0
-        self.flight.scale[:size], self.flight.scale[size:] = 1.0, not with_drift
+        self.flight.scale[:size], self.flight.scale[size:] = 1.0, scales
 
     def follow_spreads(self) -> None:
         """Rescale the metric for the effects' present prior, which is fixed along a trajectory."""
@@ -216,9 +211,25 @@ class Collapsed:
         }
 
     def metric(self) -> Arrays:
-        """The metric's factor, whose size can change when it is renewed."""
-        return {f"metric_{name}": array for name, array in self._factor._asdict().items()}
+        """The metric's factor and the drifts' responses, whose sizes change on renewal."""
+        matrices = [self._factor, *(drift.response for drift in self._drifts)]
+        return {
+            f"metric_{k}_{j}": array
+            for k, matrix in enumerate(matrices)
+            for j, array in enumerate(matrix)
+        }
 
     def restore_metric(self, state: Arrays) -> None:
         """Take up a `metric`."""
-        self._factor = Factor(*(np.array(state[f"metric_{name}"]) for name in Factor._fields))
+
+        def arrays(k: int) -> list[np.ndarray]:
+            return [np.array(state[f"metric_{k}_{j}"]) for j in range(3)]
+
+        self._factor = Factor(*arrays(0))
+        for k, drift in enumerate(self._drifts, 1):
+            drift.response = Rows(*arrays(k))
+
+
+def _for_each(action: Callable[[int], None], count: int, spread: Spread) -> None:
+    for _ in (spread if count > 1 else map)(action, range(count)):
+        pass

@@ -1,94 +1,136 @@
-"""Let a network's potentials follow the shared coefficients through a collapsed move.
+"""Let a certificate follow the coefficients through a collapsed move.
 
 Where nearly every bird is paired, raising all the means only raises the potentials, and says little
-about the records. Held utilities would pin the coefficients there, so they are moved along. How far
-is learned in warm-up; it affects the mixing, and never the distribution that is sampled.
+about the records. Likewise where a question is nearly always pulled along by the ones it opens.
+Held utilities would pin the coefficients there, so they are moved along. How far is learned in
+warm-up; that affects the mixing, and never the distribution that is sampled.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats
+from combgraph.arrays import Floats, Ints
 from combgraph.kernels.latent import Latent
-from combgraph.kernels.network import Network, State
-from combgraph.samplers.exact import potentials
+from combgraph.kernels.system import indices
+from combgraph.kernels.team import Certificate
+from combgraph.rows import components
+from combgraph.samplers.exact import following
+from combgraph.samplers.exact.following import Followers, Rows
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.protocol import Arrays
 
 _RIDGE = 0.02
-_SOLVER_STEPS = 40
+_SOLVER_STEPS = 30
+# A component follows all of its coefficients if they are this few, and otherwise the shared terms.
+_MOST_FOLLOWED = 100
+_MOST_NUMBERS = 10_000_000
 
 
 class Drift:
-    """The potentials of one network, in one chain."""
+    """One kernel's certificate, in one chain."""
 
-    def __init__(self, layout: Layout, network: Network, state: State, latent: Latent) -> None:
-        self._layout, self._network, self._state, self._latent = layout, network, state, latent
-        self._alpha, self._size = layout.regression.alpha, layout.regression.size
-        terms, nodes = len(layout.regression.design.terms), len(network.lower)
-        self._nodes = potentials.Nodes(
-            np.zeros((terms, nodes)), np.zeros(terms), *np.zeros((4, nodes))
+    def __init__(self, layout: Layout, certificate: Certificate, latent: Latent) -> None:
+        self._layout, self._latent = layout, latent
+        self._cell, self._prices = certificate.cell, certificate.prices
+        count, prices = len(certificate.values), certificate.prices
+        self._followers = Followers(
+            certificate.values,
+            certificate.freedom,
+            certificate.part,
+            Rows(indices(prices.indptr), self._cell[prices.indices], prices.data),
+            np.zeros(count + 1, np.uint32),
+            *np.zeros((2, count)),
         )
-        self._sums = potentials.Sums(np.zeros(nodes), *np.zeros((3, len(network.cell))))
+        self.response = _rows(sp.csr_array((count, layout.regression.size)))
+        self._own, self._mixed = np.zeros(count), np.zeros(prices.nnz)
 
     def anchor(self, position: Floats) -> None:
         """Start from the piece that has just been frozen."""
-        potentials.set_anchors(self._network, self._state, self._nodes, position[self._alpha])
+        following.set_anchors(self._followers, self.response, position)
 
-    def place(self, position: Floats) -> float:
-        """Move the potentials and bounds to a position, and return the log Jacobian."""
-        alpha = position[self._alpha]
-        return potentials.place(self._network, self._state, self._nodes, self._latent, alpha)
+    def place(self, position: Floats, wanted: Ints, out: Floats) -> None:
+        """Move the certificate and its cells' bounds to a position."""
+        following.place(self._followers, self.response, position, wanted, self._latent.bound, out)
 
-    def pull(self, residuals: Floats, gradient: Floats) -> None:
-        """Write the gradient that comes by way of the potentials."""
-        potentials.pull(self._network, self._nodes, residuals, gradient[self._alpha])
+    def pull(self, wanted: Ints, residuals: Floats, out: Floats) -> None:
+        """Add the gradient that comes by way of the certificate."""
+        following.pull(self._followers, self.response, wanted, residuals, out)
 
     def observe_curvature(self) -> None:
         """Add the curvature at the position last placed."""
-        potentials.add_curvature(self._network, self._nodes, self._latent, self._sums)
+        following.add_curvature(self._followers, self._latent, self._own, self._mixed)
 
-    def renew(self, count: float) -> sp.csr_array:
-        """Choose the shifts that flatten the target most, and return the curvature they remove."""
-        network, (at_node, between, at_tail, at_head) = self._network, self._sums
-        nodes, cell = len(at_node), self._layout.order[network.cell]
-        links = sp.csr_array((between, (network.tail, network.head)), shape=(nodes, nodes))
-        stiffness = (links + links.T + sp.diags_array(at_node + _RIDGE * count)) / count
-        ends = np.concatenate([network.tail, network.head]), np.tile(cell, 2)
-        weights = np.concatenate([at_tail, at_head]) / count
-        by_cell = sp.csr_array((weights, ends), shape=(nodes, len(self._layout.order)))
-        mixed = by_cell @ self._layout.regression.shared
-        response = _nearly_solve(stiffness, mixed[:, self._alpha].toarray())
-        self._nodes.response[:] = response.T
-        for total in self._sums:
-            total[:] = 0.0
-        removed = mixed.T @ response
-        removed[self._alpha] -= 0.5 * response.T @ (stiffness @ response)
-        others = sp.csr_array((self._size, self._alpha.start))
-        half = sp.hstack([others, sp.csr_array(removed)], format="csr")
-        return half + half.T
+    def renew(self, count: float, in_mean: Floats) -> sp.csr_array:
+        """Choose the shifts that flatten the target most, and return the curvature they remove.
+
+        `count` curvatures were observed, and `in_mean` is their total in each cell's mean.
+        """
+        layout, prices = self._layout, self._prices
+        mixed = sp.csr_array((self._mixed / count, prices.indices, prices.indptr), prices.shape)
+        # The curvature between two entries is approximated from their averages with their cells.
+        root = mixed @ sp.diags_array((in_mean[self._cell] / count + 1e-12) ** -0.5)
+        own = self._own / count + _RIDGE
+        rest = np.maximum(own - root.power(2).sum(axis=1), _RIDGE)[:, None]
+        entries = mixed.data, layout.order[self._cell[mixed.indices]], mixed.indptr
+        right = layout.regression.times(sp.csr_array(entries, (len(own), len(layout.order))))
+
+        packed, column = _packed(
+            right, components(prices)[0], layout.regression.alpha.start, len(self._cell)
+        )
+        solution = _nearly_solve(lambda x: root @ (root.T @ x) + rest * x, own[:, None], packed)
+        kept = (column >= 0) & (solution != 0)
+        response = sp.csr_array((solution[kept], (kept.nonzero()[0], column[kept])), right.shape)
+        self.response = _rows(response)
+        self._own[:] = self._mixed[:] = 0.0
+        gained, through = right.T @ response, root.T @ response
+        return gained + gained.T - through.T @ through - response.T @ (response * rest)
 
     def arrays(self) -> Arrays:
-        """The live arrays that carry over from one move to the next."""
-        return {"response": self._nodes.response, **self._sums._asdict()}
+        """The live arrays that carry over from one move to the next, apart from `response`."""
+        return {"own": self._own, "mixed": self._mixed}
 
 
-def _nearly_solve(matrix: sp.csr_array, right: Floats) -> Floats:
+def _rows(matrix: sp.csr_array) -> Rows:
+    return Rows(indices(matrix.indptr), indices(matrix.indices), matrix.data)
+
+
+def _packed(
+    right: sp.csr_array, component: Ints, first_term: int, cells: int
+) -> tuple[Floats, Ints]:
+    """The followed columns of each component side by side, and which columns they are (or -1)."""
+    entries, size = right.tocoo(), right.shape[1]
+    keys = component[entries.row].astype(np.int64) * size + entries.col
+    pairs, pair = np.unique(keys, return_inverse=True)
+    owner, column = np.divmod(pairs, size)
+    widest = _MOST_NUMBERS // max(cells, len(component))
+    few = np.bincount(owner)[owner] <= min(_MOST_FOLLOWED, widest)
+    followed = few | (column >= max(first_term, size - widest))
+    before = np.cumsum(followed) - followed
+    slot = before - before[np.searchsorted(owner, owner)]
+    columns = np.full((component.max() + 1, slot[followed].max(initial=-1) + 1), -1)
+    columns[owner[followed], slot[followed]] = column[followed]
+    packed, chosen = np.zeros((len(component), columns.shape[1])), followed[pair]
+    packed[entries.row[chosen], slot[pair[chosen]]] = entries.data[chosen]
+    return packed, columns[component]
+
+
+def _nearly_solve(times: Callable[[Floats], Floats], diagonal: Floats, right: Floats) -> Floats:
     """Some steps of conjugate gradients on all columns at once; a factor could fill in badly."""
-    diagonal = matrix.diagonal()[:, None]
     solution, residual = np.zeros_like(right), right.copy()
     direction = residual / diagonal
     size = (residual * direction).sum(axis=0)
-    done = 1e-12 * size
+    done = 1e-7 * size
     for _ in range(_SOLVER_STEPS):
-        going = size > done
-        image = matrix @ direction
-        step = np.divide(
-            size, (direction * image).sum(axis=0), out=np.zeros_like(size), where=going
-        )
+        if not (going := size > done).any():
+            break
+        image, zeros = times(direction), np.zeros((2, len(size)))
+        step = np.divide(size, (direction * image).sum(axis=0), out=zeros[0], where=going)
         solution += step * direction
         residual -= step * image
         before, size = size, (residual**2 / diagonal).sum(axis=0)
-        kept = np.divide(size, before, out=np.zeros_like(size), where=going)
-        direction = residual / diagonal + kept * direction
+        direction = (
+            residual / diagonal + np.divide(size, before, out=zeros[1], where=going) * direction
+        )
     return solution

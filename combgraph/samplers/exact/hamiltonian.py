@@ -114,11 +114,10 @@ def launch(
     """Start a trajectory from `point`, whose wanted parts have just been evaluated."""
     collect(target, flight, point)
     _whiten_force(factor, flight)
+    caution = _CAUTIOUS_ANGLE if uniform(stream) < _CAUTIOUS_SHARE else 1.0
     for part in range(len(flight.wanted)):
         turn = SHORTEST_TURN + (LONGEST_TURN - SHORTEST_TURN) * uniform(stream)
-        widest = flight.widest[part]
-        if uniform(stream) < _CAUTIOUS_SHARE:
-            widest *= _CAUTIOUS_ANGLE
+        widest = caution * flight.widest[part]
         steps = min(math.ceil(turn / widest), MOST_STEPS)
         angle = min(turn / steps, widest)
         flight.wanted[part] = steps
