@@ -9,9 +9,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Inside numba this is what `int` means, while ``int(x)`` leaves an unsigned x unsigned.
+signed = cast(Callable[[Any], int], np.int64)
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from combgraph\.([\w.]+) import", re.MULTILINE)

@@ -84,7 +84,7 @@ def _impossible(
     broken: Bools, row_of_rule: Ints, rules: Sequence[object] | None
 ) -> InfeasibleResponse:
     observation = int(broken.any(axis=1).argmax())
-    culprits = np.flatnonzero(broken[observation, row_of_rule])
+    culprits = np.flatnonzero(broken[observation, row_of_rule]).tolist()
     names = dict.fromkeys(f"row {i}" if rules is None else rules[i] for i in culprits)
     place = f" in observation {observation} (counting from 0)" if len(broken) > 1 else ""
     return InfeasibleResponse(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, groupby, product
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -114,7 +114,8 @@ def matrix(
         f"a design of {size:,} cells with {per_cell:,} values in each",
         "Use fewer terms, or mark the items that cannot occur with available=.",
     )
-    indices, data = [np.zeros(0, np.int32)], [np.zeros(0)]
+    indices: list[np.ndarray] = [np.zeros(0, np.int32)]
+    data = [np.zeros(0)]
     for column, cells, offset in zip(
         columns, _supports(columns, coded, size), offsets, strict=True
     ):
@@ -148,7 +149,7 @@ def _supports(columns: Sequence[Column], coded: Mapping[str, Coded], size: int) 
             max(int(coded[label].table.max()), last) + 1
             for label, last in zip(labels, wanted.max(axis=0), strict=True)
         ]
-        levels = [coded[label].table[coded[label].rows] for label in labels]
+        levels: Any = [coded[label].table[coded[label].rows] for label in labels]
         key = np.ravel_multi_index(levels, shape).astype(np.min_scalar_type(prod(shape)))
         order = np.argsort(key, kind="stable").astype(np.int32)
         starts = np.concatenate([[0], np.cumsum(np.bincount(key, minlength=prod(shape)))])

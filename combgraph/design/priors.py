@@ -57,7 +57,7 @@ class Marginals(NamedTuple):
         """The same prior, on the coefficients themselves."""
         root = self.centring / self.sd[:, None]
         mean = np.linalg.solve(self.centring, self.mean) if self.mean.any() else self.mean
-        return Gaussian(mean, root.T @ root)
+        return Gaussian(np.asarray(mean, float), root.T @ root)
 
 
 class Chosen(NamedTuple):

@@ -33,8 +33,10 @@ class Records(NamedTuple):
 
 def read_misreport(misreport: Any) -> Misreport:
     """None, ``"estimate"``, or the rates (false yes, false no), of which one is above zero."""
-    if misreport is None or (isinstance(misreport, str) and misreport == "estimate"):
-        return misreport
+    if misreport is None:
+        return None
+    if isinstance(misreport, str) and misreport == "estimate":
+        return "estimate"
     listed = isinstance(misreport, tuple | list) or np.ndim(misreport) == 1
     rates = list(misreport) if listed else [misreport] * 2
     numbers = all(isinstance(rate, float | int | np.number) for rate in rates)

@@ -118,7 +118,7 @@ def _wide(name: Hashable, table: Any, constraints: Constraints, labels: pd.Index
         table = _in_order(table, f"item_data[{name!r}]", constraints, labels)
     values = np.atleast_2d(table if isinstance(table, np.ndarray) else np.array(table, object))
     if np.ma.isMaskedArray(values):
-        values = np.where(np.ma.getmaskarray(values), None, values)
+        values = np.where(np.ma.getmaskarray(values), np.array(None), values)
     if values.ndim != 2 or values.shape[0] not in (1, n) or values.shape[1] != d:
         raise CombgraphError(
             f"{name} has shape {values.shape}, but there are {n} observations and {d} items. "
