@@ -1,0 +1,13 @@
+# No module may share a name with a function: importing it would replace the function here.
+from .branching import skip_logic as skip_logic
+from .choices import choice as choice
+from .flows import flow as flow
+from .flows import path as path
+from .matchings import matching as matching
+from .orders import partial_order as partial_order
+from .reading.pairs import PairRecords as PairRecords
+from .reading.pairs import read_pairs as read_pairs
+from .reading.rules import read_rules as read_rules
+from .reading.survey import SurveyRecords as SurveyRecords
+from .reading.survey import read_survey as read_survey
+from .reading.tables import read_table as read_table

@@ -1,0 +1,23 @@
+from . import plots as plots
+from . import testing as testing
+from .constraints import Constraints as Constraints
+from .design.priors import Normal as Normal
+from .errors import CombgraphError as CombgraphError
+from .errors import CombgraphWarning as CombgraphWarning
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import InfeasibleResponse as InfeasibleResponse
+from .errors import NotIntegral as NotIntegral
+from .errors import TooLarge as TooLarge
+from .families import family as family
+from .fit import Fit as Fit
+from .limits import require_memory as require_memory
+from .loading import load as load
+from .model import Model as Model
+from .prediction import Prediction as Prediction
+from .simulation import simulate as simulate
+from .utilities import sample_utilities as sample_utilities
+from .verification import Verdict as Verdict
+from .verification import VerificationReport as VerificationReport
+from .verification import total_unimodularity as total_unimodularity
+
+__version__: str
