@@ -13,8 +13,8 @@ from benchmarks.paper import published
 from benchmarks.paper.session import Session, print_table
 from benchmarks.workloads import colony
 
-_EXACT_STEPS = 9000
-_WALK_STEPS = 48_000
+_EXACT_STEPS = 6000
+_WALK_STEPS, _WALK_WARMUP = 50_000, 2000  # As in the paper.
 _SEXES = {"male": "#0072B2", "female": "#D55E00"}
 
 
@@ -22,7 +22,7 @@ def k77(session: Session) -> None:
     """Resampling the utilities of a matching must leave their averages as they were."""
     workload = colony(7, 1)
     rules = cg.Constraints(workload.A, workload.b)
-    n = 4 if session.quick else 60
+    n = 4 if session.quick else 40
     zeta = np.random.default_rng(0).standard_normal((100 * n, 49))
     Y = np.asarray(rules.solve(zeta), bool)
 
@@ -53,7 +53,7 @@ def ducks(session: Session) -> None:
         return
     model = duck_model(session.data)
     exact = session.fit(model, "exact", _EXACT_STEPS)
-    walk = session.fit(model, "hit_and_run", _WALK_STEPS)
+    walk = session.fit(model, "hit_and_run", _WALK_STEPS, warming=_WALK_WARMUP / _WALK_STEPS)
     grouped = session.fit(duck_model(session.data, curves="group"), "exact", _EXACT_STEPS)
 
     def row(name: str, fit: cg.Fit) -> list[object]:

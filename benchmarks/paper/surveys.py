@@ -16,9 +16,9 @@ Size = tuple[int, int]
 
 _EXACT_STEPS = 600
 _NUTS_STEPS = 450
-_PSEUDO_MARGINAL_STEPS = 9000
+_PSEUDO_MARGINAL_STEPS = 6000
 _WALK_STEPS = {(2, 1): 15_000, (5, 1): 15_000, (5, 2): 9000, (10, 5): 9000}
-_LARGE_WALK_STEPS = {(200, 50): 1200, (100, 50): 2400, (1000, 100): 1200}
+_LARGE_WALK_STEPS = {(50, 10): 1500, (200, 50): 600, (100, 50): 2400, (1000, 100): 1200}
 _OTHER_WALK_STEPS = 3000
 
 
@@ -50,7 +50,7 @@ def _result(session: Session, size: Size, method: str, kernel: str = "") -> Resu
     model = cg.Model.from_arrays(cg.Constraints(workload.A, workload.b), workload.Y, X=workload.X)
     steps = {
         "exact": _EXACT_STEPS if size != (2, 1) else 10 * _EXACT_STEPS,
-        "nuts": _NUTS_STEPS if size != (1000, 100) else 2 * _NUTS_STEPS // 3,
+        "nuts": _NUTS_STEPS if size != (1000, 100) else _NUTS_STEPS // 3,
         "pseudo_marginal": _PSEUDO_MARGINAL_STEPS,
         "hit_and_run": (_WALK_STEPS | _LARGE_WALK_STEPS).get(size, _OTHER_WALK_STEPS),
     }[method]
