@@ -1,4 +1,4 @@
-"""Checks and wording that the families share."""
+"""Checks and wording that the families and readers share."""
 
 from collections.abc import Iterable
 from numbers import Real
@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 import combgraph as cg
+
+SEXES = dict.fromkeys(("m", "male", "♂"), "male") | dict.fromkeys(("f", "female", "♀"), "female")
 
 
 def require_graph(G: Any, family: str, *, directed: bool) -> None:

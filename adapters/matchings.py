@@ -11,16 +11,14 @@ import pandas as pd
 import scipy.sparse as sp
 
 import combgraph as cg
-from adapters.graph_input import is_missing, listed, require_graph, require_nodes, whole_number
-
-_SEXES = {
-    "m": "male",
-    "male": "male",
-    "♂": "male",
-    "f": "female",
-    "female": "female",
-    "♀": "female",
-}
+from adapters.graph_input import (
+    SEXES,
+    is_missing,
+    listed,
+    require_graph,
+    require_nodes,
+    whole_number,
+)
 
 
 @cg.family
@@ -193,7 +191,7 @@ def _name_roles(attribute: str, values: dict[Hashable, Any]) -> dict[Hashable, s
 
     texts = {node: spell(value) for node, value in values.items()}
     distinct = set(texts.values())
-    sexes = {text: _SEXES[text.lower()] for text in distinct if text.lower() in _SEXES}
+    sexes = {text: SEXES[text.lower()] for text in distinct if text.lower() in SEXES}
     # A lone "M" or "F" may stand for something else, as in mentor and student.
     if len(set(sexes.values())) == 2 or attribute.lower() == "sex":
         names = {text: sexes.get(text) or name(text) for text in distinct}

@@ -48,6 +48,21 @@ def finite_numbers(values: Any, name: str) -> Floats:
     return array
 
 
+def finite_matrix(values: Any, name: str) -> sp.csr_array:
+    """A sparse copy of a real matrix: finite floats, sorted, with no stored zero or repeat."""
+    matrix = sp.csr_array(values.astype(float, copy=True))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        entries = matrix.tocoo()
+        k = np.argmin(np.isfinite(entries.data))
+        i, j = entries.row[k], entries.col[k]
+        raise CombgraphError(
+            f"{name}[{i}, {j}] is {entries.data[k]}; put a finite number in row {i}, column {j}."
+        )
+    return matrix
+
+
 def read_available(available: Any, d: int) -> Bools | None:
     """`available` as booleans of shape (1, d) or (n, d)."""
     if available is None:

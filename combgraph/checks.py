@@ -11,9 +11,9 @@ from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, frozen
 from combgraph.errors import CombgraphError
 from combgraph.limits import require_memory
-from combgraph.predicting.means import seed_for
 from combgraph.predicting.replicates import Replicates, as_graphs
 from combgraph.predicting.statistics import Statistic, are_pairs, named, traits
+from combgraph.running.settings import seed_for
 
 if TYPE_CHECKING:
     from combgraph.design.scenario import Scenario

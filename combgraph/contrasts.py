@@ -12,7 +12,7 @@ from combgraph.predicting.engine import Options, Run, TermsOf, cases_of, choose_
 from combgraph.predicting.estimates import Sampled
 from combgraph.predicting.means import Terms
 from combgraph.predicting.outcomes import Case
-from combgraph.predicting.units import Units, matching
+from combgraph.predicting.units import Units, equal_to
 
 if TYPE_CHECKING:
     from combgraph.design.scenario import Scenario
@@ -159,9 +159,9 @@ def _matches(column: pd.Series, wish: Any, name: str) -> Bools:
         if mask.shape != column.shape or mask.dtype != bool:
             raise CombgraphError(f"the function for {name!r} must give True or False for each row.")
         return mask
-    is_label = isinstance(wish, tuple) and matching(column, wish).any()
+    is_label = isinstance(wish, tuple) and equal_to(column, wish).any()
     wanted = list(wish) if pd.api.types.is_list_like(wish) and not is_label else [wish]
-    hits = [matching(column, value) for value in wanted]
+    hits = [equal_to(column, value) for value in wanted]
     if absent := [repr(value) for value, hit in zip(wanted, hits, strict=True) if not hit.any()]:
         raise CombgraphError(
             f"no {name} is {first_few(absent)}. Its values are {first_few(column.unique(), 10)}."

@@ -29,7 +29,7 @@ def family(adapter: Callable[P, C]) -> Callable[P, C]:
     """Register an adapter under its name, and record on each result how it was made.
 
     The adapter takes a graph first, and its other arguments can be given by keyword. Its
-    constraints can then be rebuilt on a new graph by ``fit.predict(graph=...)``, and by `load`
+    constraints can then be rebuilt on a new graph by ``fit.predict(graph=...)``, and by ``cg.load``
     in any process that has defined the adapter.
     """
     name, signature = adapter.__name__, inspect.signature(adapter)

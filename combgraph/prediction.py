@@ -17,9 +17,9 @@ from combgraph.display import card
 from combgraph.predicting import exchange, graphs
 from combgraph.predicting.engine import Options, Run, cases_of, choose_effort, keeps_rules, terms_of
 from combgraph.predicting.gathering import gather
-from combgraph.predicting.means import seed_for
 from combgraph.predicting.tables import Tables
 from combgraph.predicting.units import Units
+from combgraph.running.settings import seed_for
 from combgraph.wording import counted
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Vectorised facts about the rows of a sparse matrix: repeats, components and signings."""
+"""Vectorised facts about the rows of a sparse matrix: sizes, repeats, components and signings."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,24 @@ from combgraph.arrays import Bools, Floats, Ints
 
 # A total within this of its right side meets it, so that 0.1 + 0.2 <= 0.3 holds.
 TOLERANCE = 1e-9
+
+
+def lowest_totals(A: sp.csr_array) -> Floats:
+    """The least that each row can add up to over 0 <= z <= 1."""
+    return A.minimum(0) @ np.ones(A.shape[1])
+
+
+def largest_entries(A: sp.csr_array) -> Floats:
+    """The size of each row's largest entry, or 1 for a row of zeros."""
+    sizes, filled = np.ones(A.shape[0]), np.diff(A.indptr) > 0
+    sizes[filled] = np.maximum.reduceat(np.abs(A.data), A.indptr[:-1][filled])
+    return sizes
+
+
+def tolerances(A: sp.csr_array) -> Floats:
+    """By how much each row's total may miss its right side through rounding alone."""
+    largest = largest_entries(A)
+    return np.maximum(TOLERANCE * np.minimum(largest, 1), 1e-14 * largest)
 
 
 class DistinctRows(NamedTuple):

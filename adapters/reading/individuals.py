@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 import combgraph as cg
+from adapters.graph_input import SEXES
 from adapters.reading import ids, values
 from adapters.reading.periods import NO_TIME, OUTSIDE, Periods
 from adapters.reading.tables import Table
 from adapters.reading.wording import count, rows_named, some
 
 ROLES = ("male", "female")
-_SEXES = dict.fromkeys(("m", "male", "♂"), "male") | dict.fromkeys(("f", "female", "♀"), "female")
 _UNSEXED = {"u", "unknown", "unk", "x", "undetermined", "unsexed"}
 
 
@@ -85,9 +85,9 @@ def _without(rows: pd.DataFrame, unusable: pd.Series, what: str, table: Table) -
 
 def _sex(table: Table, column: str, text: str) -> str | None:
     spelled = values.code(text)
-    if spelled not in _SEXES and spelled not in _UNSEXED:
+    if spelled not in SEXES and spelled not in _UNSEXED:
         raise table.refuse(column, text, "which is not a sex. Write M or F, or U for unknown.")
-    return _SEXES.get(spelled)
+    return SEXES.get(spelled)
 
 
 def _seen(table: Table, column: str, text: str) -> bool:

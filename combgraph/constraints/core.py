@@ -13,7 +13,7 @@ from combgraph.arguments import finite_numbers, read_available
 from combgraph.arrays import Bools, Floats, frozen
 from combgraph.constraints import decoding, inequalities, item_variables
 from combgraph.constraints.encoding import Encoder
-from combgraph.constraints.feasibility import Records, require_enough_items
+from combgraph.constraints.feasibility import Responses, require_enough_items
 from combgraph.constraints.items import Items, On, Roles
 from combgraph.constraints.right_sides import read_right_sides
 from combgraph.display import card
@@ -181,7 +181,7 @@ class Constraints:
 
     def is_feasible(self, Y: Any, *, b: Any = None, available: Any = None) -> Bools:
         """One bool for each response: whether it keeps the rules, or can if it has unknowns."""
-        return Records.of(self, self.encode(Y), b, available).feasible()
+        return Responses.of(self, self.encode(Y), b, available).feasible()
 
     def violations(
         self,
@@ -193,7 +193,9 @@ class Constraints:
     ) -> list[str]:
         """A sentence for each broken rule, which names the observation unless it is a lone one."""
         labels = self.observation_labels(Y) if observations is None else as_index(observations)
-        return Records.of(self, self.encode(Y, observations=labels), b, available).sentences(labels)
+        return Responses.of(self, self.encode(Y, observations=labels), b, available).sentences(
+            labels
+        )
 
     def plan(self, b: Any = None, available: Any = None) -> "Plan":
         """The rules split into blocks by structure, as the solvers and samplers use them."""

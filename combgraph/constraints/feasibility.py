@@ -19,7 +19,7 @@ _TOO_FEW = "too few of its items are available; give this observation its own ri
 
 
 @dataclass(frozen=True)
-class Records:
+class Responses:
     """Responses beside the rules that hold for each of them."""
 
     constraints: "Constraints"
@@ -29,7 +29,7 @@ class Records:
     exists: Bools  # (n, d)
 
     @classmethod
-    def of(cls, constraints: "Constraints", Y: Floats, b: Any, available: Any) -> "Records":
+    def of(cls, constraints: "Constraints", Y: Floats, b: Any, available: Any) -> "Responses":
         """Check `b` and `available` against the encoded responses `Y`."""
         sides, marks = constraints.right_sides(b), read_available(available, Y.shape[1])
         require_rows(len(Y), b=sides, available=marks)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arguments import finite_numbers
+from combgraph.arguments import finite_matrix, finite_numbers
 from combgraph.arrays import Bools, Floats
 from combgraph.errors import CombgraphError
-from combgraph.rows import TOLERANCE
+from combgraph.rows import tolerances
 
 
 def _matrix(values: Any, name: str) -> sp.csr_array:
@@ -17,17 +17,7 @@ def _matrix(values: Any, name: str) -> sp.csr_array:
         values = np.atleast_2d(finite_numbers(values, name))
         if values.ndim != 2:
             raise CombgraphError(f"{name} has shape {values.shape}; it must be (rules, items).")
-    matrix = sp.csr_array(values, dtype=float, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    if not np.isfinite(matrix.data).all():
-        entries = matrix.tocoo()
-        k = np.argmin(np.isfinite(entries.data))
-        raise CombgraphError(
-            f"{name}[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}; "
-            "give a finite number."
-        )
-    return matrix
+    return finite_matrix(values, name)
 
 
 def read_rows(A: Any, b: Any, suffix: str = "") -> tuple[sp.csr_array | None, Floats]:
@@ -70,8 +60,7 @@ def broken_rules(A: sp.csr_array, b: Floats, on: Bools, free: Bools | None = Non
     least = (A @ on.T).T
     if free is not None and free.any():
         least = least + (A.minimum(0) @ free.T).T
-    scale = abs(A).max(axis=1).toarray().ravel() if A.nnz else 0.0
-    return least - b > TOLERANCE * scale
+    return least - b > tolerances(A)
 
 
 def completable(A: sp.csr_array, b: Floats, on: Bools, free: Bools) -> Bools:

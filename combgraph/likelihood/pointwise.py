@@ -20,6 +20,7 @@ from combgraph.likelihood.records import Record, chance_of_block, chance_of_free
 from combgraph.limits import require_memory
 from combgraph.posterior import as_text
 from combgraph.problem import Problem
+from combgraph.running.settings import seed_for
 from combgraph.running.threads import single_threaded_blas, worker_count
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ def log_likelihood(
     """See `Fit.log_likelihood`."""
     problem, posterior, settings = fit.model.problem, fit.posterior, fit.settings
     particles = None if particles is None else whole_number("particles", particles, 2)
-    stream_seed = settings["seed"] if seed is None else whole_number("seed", seed, 0)
+    stream_seed = seed_for(fit, seed)
     chains = posterior.sizes["chain"]
     if draws is not None:
         each = whole_number("draws", draws, chains) // chains

@@ -18,9 +18,10 @@ from combgraph.compiling import on_first_compile
 from combgraph.errors import CombgraphWarning
 from combgraph.limits import require_memory
 from combgraph.predicting.effort import FEWER, NOISE_FOR_COUNTING, Effort, Size, plan_effort
-from combgraph.predicting.means import Coefficients, Terms, TermsByObservation, seed_for
+from combgraph.predicting.means import Coefficients, Terms, TermsByObservation
 from combgraph.predicting.outcomes import Case, Job, Outcome, Spread, simulate_case
 from combgraph.predicting.situations import Situations, situation_key
+from combgraph.running.settings import seed_for
 from combgraph.running.threads import as_executor, worker_count
 
 if TYPE_CHECKING:
@@ -76,8 +77,7 @@ def cases_of(fit: "Fit", scenario: "Scenario", sets: sp.csr_array, terms: TermsO
 
 def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort:
     """The effort for some cases. Warns if it is too small for the bands."""
-    level = options.level
-    level = credible_level(level)
+    level = credible_level(options.level)
     situations = [case.situation for case in cases]
     size = Size(
         sum(s.responder.cost() + _COST_OF_CLOSED_FORM * len(s.independent) for s in situations),

@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from combgraph.constraints.response_tables import is_unknown
 from combgraph.files import replacing
 from combgraph.predicting.graphs import results_on_graph
 from combgraph.predicting.tables import Tables
@@ -53,10 +54,7 @@ def _kind(value: Any) -> type:
 
 def _plain(records: Iterable[Mapping[Any, Any]], taken: Iterable[str], prefix: str) -> list[Record]:
     """Attributes with one plain type for each name, and without those that are missing."""
-    known = [
-        {_text(k): v for k, v in record.items() if not (pd.api.types.is_scalar(v) and pd.isna(v))}
-        for record in records
-    ]
+    known = [{_text(k): v for k, v in record.items() if not is_unknown(v)} for record in records]
     kinds = defaultdict(set)
     for record in known:
         for name, value in record.items():

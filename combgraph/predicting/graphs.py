@@ -13,7 +13,7 @@ from combgraph.errors import CombgraphError, first_few
 from combgraph.predicting.estimates import Estimate
 from combgraph.predicting.gathering import SET_COLUMNS
 from combgraph.predicting.tables import Tables
-from combgraph.predicting.units import beside, matching
+from combgraph.predicting.units import beside, equal_to
 
 
 def position(data: pd.DataFrame, label: Hashable | None, columns: Mapping[str, Any]) -> int:
@@ -25,14 +25,14 @@ def position(data: pd.DataFrame, label: Hashable | None, columns: Mapping[str, A
     hits, wishes = np.ones(len(data), bool), []
     if label is not None:
         wishes.append(f"the label {label!r}")
-        hits &= matching(pd.Series(data.index.to_flat_index()), label)
+        hits &= equal_to(pd.Series(data.index.to_flat_index()), label)
     for name, value in columns.items():
         if name not in table:
             raise CombgraphError(
                 f"the data has no column {name!r}; it has {first_few(table.columns, 10) or 'none'}."
             )
         wishes.append(f"{name}={value!r}")
-        hits &= matching(table[name], value)
+        hits &= equal_to(table[name], value)
     if hits.sum() == 1:
         return int(hits.argmax())
     found = f"{hits.sum():,} observations have" if hits.any() else "no observation has"

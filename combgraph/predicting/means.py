@@ -1,12 +1,11 @@
 """Mean utilities, for some posterior draws and one observation at a time."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
 from combgraph.problem import Design
 
@@ -16,11 +15,6 @@ if TYPE_CHECKING:
 # The chains' streams have keys of one small number, so ours never meet them.
 _OUR_STREAMS = 2**20
 NEW_LEVELS, NOISE, REPLICATES = range(3)
-
-
-def seed_for(fit: "Fit", seed: Any) -> int:
-    """The user's seed, or else the fit's."""
-    return fit.settings["seed"] if seed is None else whole_number("seed", seed, 0)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

@@ -23,7 +23,7 @@ def column_of(values: Iterable[Any]) -> pd.Series:
     return pd.Series(np.fromiter(values, dtype=object)).infer_objects()
 
 
-def matching(column: pd.Series, value: Any) -> Bools:
+def equal_to(column: pd.Series, value: Any) -> Bools:
     """Where a column holds a value. A date may be given as text."""
     if pd.api.types.is_scalar(value):
         return (column == value).fillna(False).to_numpy(bool)

@@ -6,8 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph.arrays import Floats, Ints
-from combgraph.rows import components, distinct_rows
-from combgraph.verification.inputs import lowest_totals, tolerances
+from combgraph.rows import components, distinct_rows, lowest_totals, tolerances
 from combgraph.verification.polytope import Polytope
 
 # The work allowed for making a conflict minimal, in entries examined; a trial costs at least this.

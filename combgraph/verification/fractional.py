@@ -5,9 +5,10 @@ from fractions import Fraction
 import numpy as np
 
 from combgraph.arrays import Floats
+from combgraph.rows import largest_entries
 from combgraph.verification.elimination import as_fraction
 from combgraph.verification.feasibility import Empty, find_point
-from combgraph.verification.inputs import Clock, largest_entries
+from combgraph.verification.inputs import Clock
 from combgraph.verification.polytope import ALL, Polytope
 from combgraph.verification.reduction import Submatrix
 

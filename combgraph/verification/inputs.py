@@ -1,4 +1,4 @@
-"""Check a matrix, its right side and a time limit, and put them in the one form used here."""
+"""The arguments of a verification, checked: the system, the time limit and the names."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from combgraph.arguments import finite_matrix
 from combgraph.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
-from combgraph.rows import TOLERANCE
 
 
 def as_matrix(A: Any) -> sp.csr_array:
@@ -23,17 +23,7 @@ def as_matrix(A: Any) -> sp.csr_array:
         )
     if A.dtype.kind == "c":
         raise CombgraphError("A holds complex numbers; give real ones.")
-    A = sp.csr_array(A.astype(float, copy=True))
-    A.sum_duplicates()
-    A.eliminate_zeros()
-    if not np.isfinite(A.data).all():
-        entries = A.tocoo()
-        k = np.argmin(np.isfinite(entries.data))
-        raise CombgraphError(
-            f"A has {entries.data[k]} in row {entries.row[k]}, column {entries.col[k]}; "
-            "every entry must be a finite number."
-        )
-    return A
+    return finite_matrix(A, "A")
 
 
 def as_system(A: Any, b: Any) -> tuple[sp.csr_array, Floats]:
@@ -59,24 +49,6 @@ def _as_numbers(values: Any, name: str) -> np.ndarray:
         raise CombgraphError(
             f"{name} must be a rectangular array of real numbers ({error})."
         ) from None
-
-
-def lowest_totals(A: sp.csr_array) -> Floats:
-    """The least that each row can add up to over 0 <= z <= 1."""
-    return A.minimum(0) @ np.ones(A.shape[1])
-
-
-def largest_entries(A: sp.csr_array) -> Floats:
-    """The size of each row's largest entry, or 1 for a row of zeros."""
-    sizes, filled = np.ones(A.shape[0]), np.diff(A.indptr) > 0
-    sizes[filled] = np.maximum.reduceat(np.abs(A.data), A.indptr[:-1][filled])
-    return sizes
-
-
-def tolerances(A: sp.csr_array) -> Floats:
-    """By how much each row's total may miss its right side through rounding alone."""
-    largest = largest_entries(A)
-    return np.maximum(TOLERANCE * np.minimum(largest, 1), 1e-14 * largest)
 
 
 class OutOfTime(Exception):

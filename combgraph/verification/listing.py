@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from combgraph.arrays import Floats, Ints
 from combgraph.compiling import compiled
 from combgraph.limits import require_memory
-from combgraph.verification.inputs import as_system, largest_entries, lowest_totals, tolerances
+from combgraph.rows import largest_entries, lowest_totals, tolerances
+from combgraph.verification.inputs import as_system
 
 _MOST_STEPS = 10**9
 _FREE = 2

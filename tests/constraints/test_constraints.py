@@ -183,3 +183,10 @@ def test_and_refuses_different_items_and_is_verified_afresh():
     assert both.verify().integral.holds is False
     with pytest.raises(cg.CombgraphError, match=r"@cg\.family"):
         both.on_graph(nx.path_graph(2))
+
+
+def test_a_huge_entry_does_not_excuse_a_broken_rule():
+    rules = cg.Constraints([[1e10, 1, 3]], [1e10])
+    assert rules.is_feasible([[1, 1, 0], [1, 0, 0], [0, 1, 1]]).tolist() == [False, True, True]
+    with pytest.raises(cg.InfeasibleResponse):
+        cg.Model(rules, np.array([[1, 1, 0]]))
