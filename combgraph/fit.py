@@ -30,8 +30,6 @@ if TYPE_CHECKING:
     from combgraph.model import Model
     from combgraph.prediction import Prediction
 
-_LEVEL = 0.95
-
 
 class Fit:
     """The posterior draws of a `Model`. Made by `Model.fit` or `combgraph.load`."""
@@ -58,8 +56,8 @@ class Fit:
         """The draws, each variable only if the model has it.
 
         ``alpha`` (chain, draw, term), ``beta`` (chain, draw, covariate, item), ``sd`` (chain,
-        draw, group), ``effect_<group>`` (chain, draw, level_<group>) and ``misreport`` (chain,
-        draw, error).
+        draw, group), ``effect_<group>`` (chain, draw, ``level_<group>``) and ``misreport``
+        (chain, draw, error).
         """
         return self._posterior.copy()
 
@@ -110,7 +108,7 @@ class Fit:
             f"this fit has no term {term!r}. Its terms are {first_few(self.summary().index)}."
         )
 
-    def summary(self, level: float = _LEVEL, *, effects: bool = False) -> pd.DataFrame:
+    def summary(self, level: float = 0.95, *, effects: bool = False) -> pd.DataFrame:
         """A row for each coefficient: mean, sd, lower, upper, ess_bulk, ess_tail, r_hat and note.
 
         `lower` and `upper` bound the equal-tailed credible interval of probability `level`. The
@@ -300,7 +298,8 @@ def fit_model(
             stacklevel=3,
         )
     try:
-        problem = convergence_problem(fit._summary(_LEVEL, False, workers))
+        # These are the defaults of `summary`, which then finds its table ready.
+        problem = convergence_problem(fit._summary(0.95, False, workers))
     except KeyboardInterrupt:  # This takes seconds for a large model, and must not cost its draws.
         problem = "The check of convergence was interrupted; see fit.summary()."
     if problem:

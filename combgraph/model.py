@@ -215,7 +215,7 @@ class Model:
         checkpoint: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> "Fit":
-        """Sample the posterior: chains of `warmup` + `draws` steps, keeping every `thin`th draw.
+        """Sample the posterior: chains of `warmup` + `draws` steps, keeping one draw in `thin`.
 
         `method` is "exact", "hit_and_run", "nuts", "pseudo_marginal" or "unconstrained", and
         `options` go to it. One `seed` gives the same draws on any number of `workers` (threads),

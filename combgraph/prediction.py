@@ -226,8 +226,8 @@ def predict(
 ) -> Prediction:
     """Predict the fitted observations, those in `data`, or either on a new `graph`.
 
-    `observations` are further arguments of `Model.scenario`: `available`, `b` and `item_data`, and
-    `X` and `W` for a model from arrays. New observations of a model with ``previous`` are a
+    `observations` are `available`, `b` and `item_data` as in `Model`, and, for a model from arrays,
+    `X` and `W` in place of `data`. New observations of a model with ``previous`` are a
     forecast that starts from the last records. A new level of a random effect is drawn from its
     population.
 

@@ -36,6 +36,9 @@ class Constraints:
     for formulas; `on` says which, where that is not plain. `roles` names the first and second
     end of every edge. `declared_integral` cites a proof that the polytope is integral.
 
+    The result holds ``.A`` (sparse, with each equality as two rows), ``.b``, ``.items``,
+    ``.rules``, ``.roles`` and ``.graph``, a frozen copy. ``first & second`` has both sets of rules.
+
     A family can subclass this, and override `read_response`, `right_side` and `explain`.
     """
 

@@ -1,4 +1,4 @@
-"""Checking the numbers of ``A y <= b``, and which responses keep them."""
+"""The numbers of ``A y <= b``: reading them, and finding the rows that a response breaks."""
 
 from collections.abc import Iterable
 from typing import Any

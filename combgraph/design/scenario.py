@@ -18,6 +18,7 @@ from combgraph.design.variables import PREVIOUS, Variable, Variables
 from combgraph.errors import CombgraphError, first_few
 from combgraph.limits import require_memory
 from combgraph.problem import Cells, Design
+from combgraph.wording import counted
 
 _BYTES_PER_CELL = 48
 _TIMES = ("time", "date", "day", "week", "month", "season", "year", "period")
@@ -156,7 +157,7 @@ class Scenario:
 
     def __repr__(self) -> str:
         n, d = self.design.cells.shape
-        return f"<Scenario: {n:,} observations of {d:,} items>"
+        return f"<Scenario: {counted(n, 'observation')} of {counted(d, 'item')}>"
 
 
 def make_scenario(

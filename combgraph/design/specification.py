@@ -10,9 +10,16 @@ import pandas as pd
 from combgraph.arrays import Bools, Floats, Ints, frozen
 from combgraph.constraints import Constraints
 from combgraph.design import describing, previous, storing
-from combgraph.design import records as checking
 from combgraph.design.coding import Coding, Source, learn, read
 from combgraph.design.observations import align
+from combgraph.design.records import (
+    Records,
+    feasible_start,
+    read_misreport,
+    read_tight,
+    settled_by_tight,
+    where_available,
+)
 from combgraph.design.scenario import Conditions, Scenario, columns_named, make_scenario
 from combgraph.design.tables import read_availability, read_item_data
 from combgraph.design.variables import PREVIOUS
@@ -97,7 +104,7 @@ class Specification:
             record["states"],
             record["records"],
             record["start"],
-            checking.read_misreport(record["misreport"]),
+            read_misreport(record["misreport"]),
             record["tight"],
         )
 
@@ -118,7 +125,7 @@ def specify(
 ) -> Specification:
     """Check everything that `Model` takes, and reduce it to arrays."""
     uses_previous = PREVIOUS in read(formula).variables
-    misreport = checking.read_misreport(misreport)
+    misreport = read_misreport(misreport)
     unequal = {"per_item": read(per_item).terms, PREVIOUS: uses_previous, "misreport": misreport}
     for name, used in unequal.items():
         if used and constraints.has_units:
@@ -140,17 +147,17 @@ def specify(
     if uses_previous:
         _require_time_order(table.index)
     _ = conditions.cells  # refuses a problem that is too large, before any other work
-    records = checking.Records(
+    records = Records(
         constraints,
         table.index,
-        checking.where_available(values, conditions.available, constraints, table.index),
+        where_available(values, conditions.available, constraints, table.index),
         conditions.b,
         conditions.available,
-        checking.read_tight(tight, len(table), len(constraints.b), misreport),
+        read_tight(tight, len(table), len(constraints.b), misreport),
         misreport,
     )
-    start = checking.feasible_start(records, conditions.plan)
-    values = checking.settled_by_tight(records, conditions.plan, start)
+    start = feasible_start(records, conditions.plan)
+    values = settled_by_tight(records, conditions.plan, start)
     states = previous.history(values, conditions.available) if uses_previous else None
     variables = conditions.variables(None if states is None else states[:-1])
     coding, design = learn(formula, per_item, variables, priors)
