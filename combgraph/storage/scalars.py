@@ -28,6 +28,11 @@ def _text(value: Any) -> tuple[str]:
     return (str(value),)
 
 
+def storable_zone(zone: Any) -> Any:
+    """A time zone, or its name if it is pytz's, which is what pandas 2 makes of a name."""
+    return getattr(zone, "zone", None) or zone
+
+
 def _timestamp(moment: Any, zone: Any) -> pd.Timestamp:
     stamp = pd.Timestamp(moment)
     return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(zone)
@@ -54,7 +59,9 @@ FORMS = {
     "timedelta": Form(dt.timedelta, _fields("days", "seconds", "microseconds"), dt.timedelta),
     "timezone": Form(dt.timezone, lambda zone: zone.__getinitargs__(), dt.timezone),
     "zone": Form(ZoneInfo, _fields("key"), ZoneInfo),
-    "pandas.Timestamp": Form(pd.Timestamp, _fields("asm8", "tzinfo"), _timestamp),
+    "pandas.Timestamp": Form(
+        pd.Timestamp, lambda stamp: (stamp.asm8, storable_zone(stamp.tzinfo)), _timestamp
+    ),
     "pandas.Timedelta": Form(pd.Timedelta, _fields("asm8"), pd.Timedelta),
     "pandas.Period": Form(
         pd.Period,

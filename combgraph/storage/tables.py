@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from combgraph.storage.scalars import Form
+from combgraph.storage.scalars import Form, storable_zone
 
 
 class Column:
@@ -24,7 +24,7 @@ def _column_parts(column: Column) -> tuple[Any, ...]:
     if isinstance(dtype, pd.CategoricalDtype):
         return "category", np.asarray(values.array.codes), dtype.categories, dtype.ordered
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return "zoned", values.array.tz_convert(None).to_numpy(), dtype.tz
+        return "zoned", values.array.tz_convert(None).to_numpy(), storable_zone(dtype.tz)
     parts = "named", values.tolist(), str(dtype)
     if not _column(*parts).astype(object).equals(pd.Series(values.array).astype(object)):
         raise TypeError(dtype)
