@@ -85,3 +85,8 @@ def require_rows(n: int, **arrays: np.ndarray | None) -> None:
                 f"{name} has {len(array)} rows, but there are {n} observations; "
                 "give one row for each, or one for all."
             )
+
+
+def read_by(by: Any) -> list[str]:
+    """The names in a ``by=`` argument, which is None, one name or several."""
+    return [] if by is None else list(by) if isinstance(by, list | tuple) else [by]

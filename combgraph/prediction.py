@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from combgraph.arguments import read_by
 from combgraph.arrays import Bools, Floats, frozen
 from combgraph.constraints import Constraints
 from combgraph.display import card
@@ -151,8 +152,8 @@ class Prediction:
         The groups are `of` nodes where there is a graph, and `by` names their attributes or
         ``"role"``. For groups of items it names columns of `Constraints.item_table`.
         """
-        names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
-        return self._tables.groups(list(dict.fromkeys(names)), self._tables.units.of_nodes(of))  # type: ignore[arg-type]
+        names = list(dict.fromkeys(read_by(by)))
+        return self._tables.groups(names, self._tables.units.of_nodes(of))
 
     def average(self) -> pd.DataFrame:
         """Each item's mean probability over the observations that have it, with its band."""

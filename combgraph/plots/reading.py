@@ -130,8 +130,3 @@ class Links(NamedTuple):
 def strongest(values: Floats, most: int) -> Ints:
     """The positions of the largest values, in their own order."""
     return np.sort(np.argsort(-values, kind="stable")[:most])
-
-
-def names(by: Any) -> list[str]:
-    """The names in a ``by=`` argument."""
-    return [] if by is None else list(by) if isinstance(by, list | tuple) else [by]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from combgraph.arguments import whole_number
+from combgraph.arguments import read_by, whole_number
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots import reading, style
 from combgraph.plots.averages import items
@@ -42,7 +42,7 @@ def season(
     With nothing to put along x, this is `graph` for routes and `items` for the rest.
     """
     whole_number("max_panels", max_panels, 1)
-    constraints, data, names = prediction.constraints, prediction.data, reading.names(by)
+    constraints, data, names = prediction.constraints, prediction.data, read_by(by)
     if reading.is_pairing(constraints):
         line, quantity = reading.timeline(data, x), "Probability of being paired"
         curves = _group_curves(prediction, names, "nodes", line)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from combgraph import plots
+from combgraph.arguments import read_by
 from combgraph.checks import Check, check_all
 from combgraph.files import replacing
 from combgraph.plots import reading
@@ -47,7 +48,7 @@ def write_report(
     # The file is opened first, so that a bad path is found before the time is spent.
     with replacing(path) as scratch:
         prediction = predict(fit, progress=False) if prediction is None else prediction
-        found = _findings(fit, prediction, reading.names(by))
+        found = _findings(fit, prediction, read_by(by))
         checks = check_all(fit) if checks is None else checks
         remarks = trust.remarks(fit, checks)
         contents, limits = explorer(prediction)
