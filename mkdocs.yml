@@ -7,6 +7,8 @@ theme:
   name: readthedocs
   highlightjs: false # it would be fetched from another site
 
+extra_css: [style.css]
+
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -44,7 +46,7 @@ nav:
       - field-data.md
       - missing.md
   - Families:
-      - families/index.md
+      - Responses and rules: families/index.md
       - families/matching.md
       - families/flow.md
       - families/skip-logic.md
