@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints, Stream
-from combgraph.compiling import inlined, kernel
+from combgraph.compiling import inlined, kernel, signed
 from combgraph.kernels.flow_graph import ROOT, flow_graph
 from combgraph.kernels.heap import Frontier, drop_nearest, new_frontier, offer
 from combgraph.kernels.latent import (
@@ -75,7 +75,9 @@ def start(network: Network, on: Bools) -> State:
     parent, settled = np.zeros(nodes, np.int32), np.zeros(nodes, np.uint32)
     cycle = np.zeros(2 * nodes + 1, np.uint32)
     potential, freedom = np.zeros(nodes), np.zeros(nodes, np.int8)
-    return State(potential, freedom, outflow, new_frontier(nodes), parent, settled, cycle)
+    return State(
+        potential, freedom, outflow.astype(float), new_frontier(nodes), parent, settled, cycle
+    )
 
 
 def prices(network: Network) -> sp.csr_array:
@@ -171,11 +173,11 @@ def _find_cycle(network: Network, state: State, latent: Latent, arc: int, need: 
     The root touches nearly every node, so it is never searched from: a search that reaches it is
     continued backwards from the other end of the arc.
     """
-    source, target = np.int64(network.head[arc]), np.int64(network.tail[arc])
+    source, target = signed(network.head[arc]), signed(network.tail[arc])
     if latent.on[network.cell[arc]]:
         source, target = target, source
     state.cycle[0] = arc
-    own = np.int64(1)
+    own = signed(1)
     moved, end, length = _search(network, state, latent, source, target, need, _FORWARD, own)
     if end == ROOT and target != ROOT:
         forward = length
@@ -189,7 +191,7 @@ def _find_cycle(network: Network, state: State, latent: Latent, arc: int, need: 
     return 0 if end == _NONE else length
 
 
-@kernel
+@inlined
 def _update(
     network: Network, state: State, latent: Latent, stream: Stream, arc: int, x: float, need: float
 ) -> None:

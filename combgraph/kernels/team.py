@@ -55,8 +55,8 @@ def make_jobs(cells: Sorted, singles: Ints, on: Bools) -> list[Job]:
             jobs.append(Job(kernel.__name__, structure, prices))
     jobs += [Job(listed.__name__, listed.prepare(share)) for share in _shares(cells.listings)]
     if len(singles):
-        for shard in np.array_split(singles, shard_count(len(singles))):
-            jobs.append(Job(probit.__name__, probit.prepare(shard)))
+        for some in np.array_split(singles, shard_count(len(singles))):
+            jobs.append(Job(probit.__name__, probit.prepare(some)))
     return jobs
 
 

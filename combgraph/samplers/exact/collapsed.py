@@ -13,7 +13,7 @@ from combgraph.kernels.team import Team
 from combgraph.samplers.exact import hamiltonian
 from combgraph.samplers.exact.drift import Drift
 from combgraph.samplers.exact.following import Rows
-from combgraph.samplers.exact.hamiltonian import Flight, Point
+from combgraph.samplers.exact.hamiltonian import Point, new_flight
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
 from combgraph.samplers.protocol import Arrays, Spread
@@ -37,16 +37,7 @@ class Collapsed:
         self.coefficients = position[:size]
         self._drifts = [Drift(layout, one, latent) for one in team.certificates()]
         self._residuals = np.zeros(cells if self._drifts else 0)
-        self.flight = Flight(
-            np.ones(size + parts),
-            *np.zeros((2, size + parts)),
-            np.zeros((len(layout.segments) + len(self._drifts), size + 2 * parts)),
-            np.ones(parts, np.int64),
-            np.ones(parts),
-            *np.zeros((5, parts)),
-            np.zeros(parts, bool),
-            np.ones(parts),
-        )
+        self.flight = new_flight(size, parts, len(layout.segments) + len(self._drifts))
         self._room = np.zeros((len(layout.segments), 2 * LONGEST))
         self._factor = factorise(sp.eye_array(size + parts))
         self._in_mean, self._mixed, self._in_h = np.zeros(cells), np.zeros(cells), np.zeros(parts)

@@ -23,6 +23,7 @@ from combgraph.samplers.protocol import Arrays
 
 _RIDGE = 0.02
 _SOLVER_STEPS = 30
+_NEGLIGIBLE = 0.05
 # A component follows all of its coefficients if they are this few, and otherwise the shared terms.
 _MOST_FOLLOWED = 100
 _MOST_NUMBERS = 10_000_000
@@ -81,7 +82,8 @@ class Drift:
         )
         solution = _nearly_solve(lambda x: root @ (root.T @ x) + rest * x, own[:, None], packed)
         kept = (column >= 0) & (solution != 0)
-        response = sp.csr_array((solution[kept], (kept.nonzero()[0], column[kept])), right.shape)
+        shifts = solution[kept], (kept.nonzero()[0], column[kept])
+        response = _pruned(sp.csr_array(shifts, right.shape))
         self.response = _rows(response)
         self._own[:] = self._mixed[:] = 0.0
         gained, through = right.T @ response, root.T @ response
@@ -90,6 +92,17 @@ class Drift:
     def arrays(self) -> Arrays:
         """The live arrays that carry over from one move to the next, apart from `response`."""
         return {"own": self._own, "mixed": self._mixed}
+
+
+def _pruned(response: sp.csr_array) -> sp.csr_array:
+    """Drop the shifts that are small for their coefficient: they cost more time than they save."""
+    squares, size = response.data**2, response.shape[1]
+    total, weighted = (np.bincount(response.indices, x, size) for x in (squares, squares**2))
+    response.data[
+        squares * total[response.indices] < _NEGLIGIBLE**2 * weighted[response.indices]
+    ] = 0
+    response.eliminate_zeros()
+    return response
 
 
 def _rows(matrix: sp.csr_array) -> Rows:
@@ -107,8 +120,8 @@ def _packed(
     widest = _MOST_NUMBERS // max(cells, len(component))
     few = np.bincount(owner)[owner] <= min(_MOST_FOLLOWED, widest)
     followed = few | (column >= max(first_term, size - widest))
-    before = np.cumsum(followed) - followed
-    slot = before - before[np.searchsorted(owner, owner)]
+    before: Ints = np.cumsum(followed) - followed
+    slot: Ints = before - before[np.searchsorted(owner, owner)]
     columns = np.full((component.max() + 1, slot[followed].max(initial=-1) + 1), -1)
     columns[owner[followed], slot[followed]] = column[followed]
     packed, chosen = np.zeros((len(component), columns.shape[1])), followed[pair]

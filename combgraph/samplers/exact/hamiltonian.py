@@ -1,12 +1,14 @@
 """Hamiltonian trajectories for many independent parts at once.
 
-A step kicks by ``tan(angle / 2)`` and drifts by ``sin(angle)``. For small angles that is leapfrog,
+A step kicks by ``tan(angle / 2)`` and glides by ``sin(angle)``. For small angles that is leapfrog,
 and for a normal target whose precision is the metric it is an exact rotation, so one step of about
 a right angle gives an independent draw.
 """
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from combgraph.arrays import Bools, Floats, Ints, Stream
 from combgraph.compiling import inlined, kernel
@@ -50,12 +52,32 @@ class Flight(NamedTuple):
     wanted: Ints  # by part, as is all that follows: how many evaluations are still to come
     widest: Floats
     kick: Floats
-    drift: Floats
+    glide: Floats
     start_energy: Floats
     log_density: Floats
     chance: Floats
     accepted: Bools
     growth: Floats
+
+
+def new_flight(coefficients: int, parts: int, shards: int) -> Flight:
+    """Room for a trajectory, with every part waiting to be evaluated."""
+    size = coefficients + parts
+    return Flight(
+        scale=np.ones(size),
+        momentum=np.zeros(size),
+        work=np.zeros(size),
+        shares=np.zeros((shards, size + parts)),
+        wanted=np.ones(parts, np.int64),
+        widest=np.ones(parts),
+        kick=np.zeros(parts),
+        glide=np.zeros(parts),
+        start_energy=np.zeros(parts),
+        log_density=np.zeros(parts),
+        chance=np.zeros(parts),
+        accepted=np.zeros(parts, bool),
+        growth=np.ones(parts),
+    )
 
 
 @kernel
@@ -98,13 +120,13 @@ def _kick(target: Target, flight: Flight) -> None:
 
 
 @kernel
-def _kick_and_drift(target: Target, factor: Factor, flight: Flight, trial: Point) -> None:
+def _kick_and_glide(target: Target, factor: Factor, flight: Flight, trial: Point) -> None:
     _kick(target, flight)
     for k in range(len(flight.work)):
         flight.work[k] = flight.momentum[k] if flight.wanted[target.part[k]] > 0 else 0.0
     solve_upper(factor, flight.work)
     for k in range(len(flight.work)):
-        trial.position[k] += flight.drift[target.part[k]] * flight.scale[k] * flight.work[k]
+        trial.position[k] += flight.glide[target.part[k]] * flight.scale[k] * flight.work[k]
 
 
 @kernel
@@ -121,12 +143,12 @@ def launch(
         steps = min(math.ceil(turn / widest), MOST_STEPS)
         angle = min(turn / steps, widest)
         flight.wanted[part] = steps
-        flight.kick[part], flight.drift[part] = math.tan(0.5 * angle), math.sin(angle)
+        flight.kick[part], flight.glide[part] = math.tan(0.5 * angle), math.sin(angle)
         flight.start_energy[part] = -flight.log_density[part]
     for k in range(len(point.position)):
         trial.position[k], flight.momentum[k] = point.position[k], normal(stream)
         flight.start_energy[target.part[k]] += 0.5 * flight.momentum[k] ** 2
-    _kick_and_drift(target, factor, flight, trial)
+    _kick_and_glide(target, factor, flight, trial)
 
 
 @kernel
@@ -159,7 +181,7 @@ def advance(
         flight.wanted[part] = max(flight.wanted[part] - 1, 0)
         flying |= flight.wanted[part] > 0
     if flying:
-        _kick_and_drift(target, factor, flight, trial)
+        _kick_and_glide(target, factor, flight, trial)
         return True
     for k in range(len(flight.momentum)):
         flight.log_density[target.part[k]] -= 0.5 * flight.momentum[k] ** 2
