@@ -46,7 +46,7 @@ def visit(browser, report):
     """Open a report offline. Any console message, script error or request fails the test."""
     page, troubles = browser.new_page(offline=True), []
     page.on("console", lambda message: troubles.append(message.text))
-    page.on("pageerror", troubles.append)
+    page.on("pageerror", lambda error: troubles.append(error))
     page.on("request", lambda r: r.url.startswith(("file:", "data:")) or troubles.append(r.url))
 
     def open_report(case):
