@@ -14,7 +14,7 @@ from benchmarks.paper.session import Session, print_table
 from benchmarks.workloads import colony
 
 _EXACT_STEPS = 6000
-_WALK_STEPS, _WALK_WARMUP = 50_000, 2000  # As in the paper.
+_WALK_STEPS = 36_000
 _SEXES = {"male": "#0072B2", "female": "#D55E00"}
 
 
@@ -53,7 +53,7 @@ def ducks(session: Session) -> None:
         return
     model = duck_model(session.data)
     exact = session.fit(model, "exact", _EXACT_STEPS)
-    walk = session.fit(model, "hit_and_run", _WALK_STEPS, warming=_WALK_WARMUP / _WALK_STEPS)
+    walk = session.fit(model, "hit_and_run", _WALK_STEPS)
     grouped = session.fit(duck_model(session.data, curves="group"), "exact", _EXACT_STEPS)
 
     def row(name: str, fit: cg.Fit) -> list[object]:

@@ -26,12 +26,10 @@ class Session:
         """The iterations of a chain whose usual length is `full`."""
         return _QUICK_STEPS if self.quick else max(round(full * self.longer), _QUICK_STEPS)
 
-    def fit(
-        self, model: cg.Model, method: str, full: int, *, warming: float = 1 / 3, **options: Any
-    ) -> cg.Fit:
-        """One chain, with the share `warming` as warm-up. The tables stand in for warnings."""
+    def fit(self, model: cg.Model, method: str, full: int, **options: Any) -> cg.Fit:
+        """One chain, whose first third is warm-up. The tables stand in for warnings."""
         steps = self.steps(full)
-        warmup = round(steps * warming)
+        warmup = steps // 3
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cg.CombgraphWarning)
             return model.fit(
