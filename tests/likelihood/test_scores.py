@@ -54,7 +54,8 @@ def test_arviz_agrees_and_prefers_the_true_model(fits):
     estimates = [fit.log_likelihood(draws=300) for fit in fits]
     data = [fit.to_arviz(log_likelihood=e) for fit, e in zip(fits, estimates, strict=True)]
     gain = fits[0].loo(estimates[0]) - fits[1].loo(estimates[1])
-    table = az.compare(dict(zip(["rain", "plain"], data, strict=True)))
+    unrounded = {} if az.__version__.startswith("0.") else {"round_to": "none"}
+    table = az.compare(dict(zip(["rain", "plain"], data, strict=True)), **unrounded)
     assert table.index[0] == "rain" and gain.total > 3 * gain.se
     assert abs(table["elpd_diff"].iloc[1]) == pytest.approx(gain.total, abs=0.5)
 
