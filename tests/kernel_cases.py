@@ -30,7 +30,9 @@ CASES = {
     "capacities": ("network", cg.Constraints(bipartite(2, 3), [2, 1, 1, 1, 1])),
     "repeated rows": (
         "network",
-        cg.Constraints(np.vstack([bipartite(2, 3), 2 * bipartite(2, 3)]), [1] * 5 + [2, 5] * 2 + [2]),
+        cg.Constraints(
+            np.vstack([bipartite(2, 3), 2 * bipartite(2, 3)]), [1] * 5 + [2, 5] * 2 + [2]
+        ),
     ),
     "route": ("network", cg.Constraints(None, None, A_eq=ROADS, b_eq=[1, 0, 0, -1])),
     "never flips": (
@@ -43,7 +45,10 @@ CASES = {
         ),
     ),
     "basket": ("network", cg.Constraints([[1] * 4, [-1] * 4], [2, -1])),
-    "diamond": ("closure", cg.Constraints(arcs(5, [(1, 0), (2, 0), (3, 1), (3, 2), (4, 3)]).T, [0] * 5)),
+    "diamond": (
+        "closure",
+        cg.Constraints(arcs(5, [(1, 0), (2, 0), (3, 1), (3, 2), (4, 3)]).T, [0] * 5),
+    ),
     "cycle": ("closure", cg.Constraints(arcs(4, [(0, 1), (1, 2), (2, 0), (3, 1)]).T, [0] * 4)),
     "stable sets": ("closure", cg.Constraints(bipartite(2, 3).T, np.ones(6))),
     "intervals": ("integral", cg.Constraints(INTERVALS, [1, 2, 1, 2])),
