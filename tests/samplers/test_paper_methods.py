@@ -95,7 +95,9 @@ def test_the_bias_of_nuts_grows_with_the_number_of_rules():
     gaps = []
     for m in 1, 4, 12:
         model = survey_model(8, m, n=150, p=1)
-        exact, approximate = (fit(model, name, 200, warmup=100, chains=1) for name in ("exact", "nuts"))
+        exact, approximate = (
+            fit(model, name, 200, warmup=100, chains=1) for name in ("exact", "nuts")
+        )
         gaps.append(np.std(approximate.summary()["mean"] - exact.summary()["mean"]))
     assert gaps == sorted(gaps) and gaps[-1] > 2 * gaps[0]
 
