@@ -20,6 +20,7 @@ from benchmarks.measuring import apart, hardware, model_of, peak_mib, seconds
 from combgraph.samplers import exact
 
 _WANTED_ESS = 400
+_LARGE_WARMUP = 100
 _FIRST_FIT = """
 import numpy as np, time, warnings, combgraph as cg
 warnings.simplefilter("ignore")
@@ -108,7 +109,9 @@ def growth(size: float) -> None:
 
 def _large_fit(workload: workloads.Workload, draws: int) -> str:
     start = perf_counter()
-    fit = model_of(workload).fit(draws=draws, warmup=200, chains=2, seed=1, progress=False)
+    fit = model_of(workload).fit(
+        draws=draws, warmup=_LARGE_WARMUP, chains=2, seed=1, progress=False
+    )
     summary, time = fit.summary(), perf_counter() - start
     ess = summary["ess_bulk"]
     error = np.sqrt(np.mean((summary["mean"] - workload.truth.ravel()) ** 2))
@@ -116,11 +119,11 @@ def _large_fit(workload: workloads.Workload, draws: int) -> str:
     def until(reached: float) -> str:
         if reached >= _WANTED_ESS:
             return f"{reached:.0f}, so 400 is reached within the time measured"
-        projected = time * (200 + draws * _WANTED_ESS / reached) / (200 + draws)
+        projected = time * (_LARGE_WARMUP + draws * _WANTED_ESS / reached) / (_LARGE_WARMUP + draws)
         return f"{reached:.0f}, so 400 is projected at {projected:.0f} s"
 
     return (
-        f"2 chains of 200 + {draws} in {time:.0f} s, peak {peak_mib():.0f} MiB, RMSE {error:.3f}\n"
+        f"2 chains of {_LARGE_WARMUP} + {draws} in {time:.0f} s, peak {peak_mib():.0f} MiB, RMSE {error:.3f}\n"
         f"    median bulk ESS {until(ess.median())}; smallest {until(ess.min())}"
     )
 
@@ -128,7 +131,7 @@ def _large_fit(workload: workloads.Workload, draws: int) -> str:
 def large(size: float) -> None:
     """Whole fits of a million edges and of three million answers."""
     for name, make, draws in (
-        ("colony({}, 1)", partial(workloads.colony, n=1), 1000),
+        ("colony({}, 1)", partial(workloads.colony, n=1), 300),
         ("survey({}, 100)", partial(workloads.survey, m=100), 400),
     )[: 1 if size < 1 else None]:
         count = int(size * (1000 if "colony" in name else 3000))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.kernels.system import System
+from combgraph.kernels.system import Adjacency, System
 from combgraph.rows import graph_components
 
 ROOT = 0
@@ -16,6 +16,19 @@ class FlowGraph(NamedTuple):
 
     tail: Ints
     head: Ints
+
+
+class Network(NamedTuple):
+    """Arcs, and the limits on each node's outflow."""
+
+    cell: Ints
+    owner: Ints
+    tail: Ints
+    head: Ints
+    lower: Floats
+    upper: Floats
+    arcs: Adjacency
+    cell_of_entry: Ints
 
 
 def flow_graph(system: System) -> FlowGraph:

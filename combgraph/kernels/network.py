@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints, Stream
 from combgraph.compiling import inlined, kernel, signed
-from combgraph.kernels.flow_graph import ROOT, flow_graph
+from combgraph.kernels.flow_graph import ROOT, Network, flow_graph
 from combgraph.kernels.heap import Frontier, drop_nearest, new_frontier, offer
 from combgraph.kernels.latent import (
     EITHER_SIGN,
@@ -24,24 +24,12 @@ from combgraph.kernels.latent import (
     set_piece,
     side_of,
 )
+from combgraph.kernels.nearby import Nearby, consider, new_nearby, relist, widen
 from combgraph.kernels.random import normal
-from combgraph.kernels.system import Adjacency, System, adjacency, indices
+from combgraph.kernels.system import System, adjacency, indices
 
 _NONE = -1
 _FORWARD, _BACKWARD = 1.0, -1.0
-
-
-class Network(NamedTuple):
-    """Arcs, and the limits on each node's outflow."""
-
-    cell: Ints
-    owner: Ints
-    tail: Ints
-    head: Ints
-    lower: Floats
-    upper: Floats
-    arcs: Adjacency
-    cell_of_entry: Ints
 
 
 class State(NamedTuple):
@@ -50,6 +38,7 @@ class State(NamedTuple):
     certificate: Floats
     freedom: Ints
     outflow: Floats
+    nearby: Nearby
     frontier: Frontier
     parent: Ints  # the arc by which a node was reached
     settled: Ints
@@ -76,7 +65,14 @@ def start(network: Network, on: Bools) -> State:
     cycle = np.zeros(2 * nodes + 1, np.uint32)
     potential, freedom = np.zeros(nodes), np.zeros(nodes, np.int8)
     return State(
-        potential, freedom, outflow.astype(float), new_frontier(nodes), parent, settled, cycle
+        potential,
+        freedom,
+        outflow.astype(float),
+        new_nearby(network),
+        new_frontier(nodes),
+        parent,
+        settled,
+        cycle,
     )
 
 
@@ -105,6 +101,51 @@ def _other_end(network: Network, arc: int, node: int) -> int:
     return network.head[arc] if network.tail[arc] == node else network.tail[arc]
 
 
+@inlined
+def _explore(
+    network: Network,
+    state: State,
+    latent: Latent,
+    origin: int,
+    goal: int,
+    radius: float,
+    direction: float,
+) -> tuple[float, int, int, int, int, int]:
+    """Dijkstra over the listed arcs, out to `radius` or to the goal or the root if that is nearer.
+
+    Returns the radius reached, the end (or _NONE), the node and arc before it, the number of nodes
+    settled, and the number still in the heap.
+    """
+    potential, frontier, nearby = state.certificate, state.frontier, state.nearby
+    arcs, updated = nearby.arcs, state.cycle[0]
+    end, last_node, last_arc = _NONE, origin, _NONE
+    size, count = offer(frontier, 0, origin, 0.0), 0
+    while size > 0 and frontier.distance[frontier.heap[0]] < radius:
+        node = frontier.heap[0]
+        size = drop_nearest(frontier, size)
+        state.settled[count] = node
+        count += 1
+        here = frontier.distance[node]
+        base = here + direction * potential[node]
+        if base < radius and _has_slack(network, state, node, direction):
+            radius, end, last_node, last_arc = max(base, here), ROOT, node, _NONE
+        for entry in range(arcs.start[node], nearby.stop[node]):
+            cell, there = nearby.cell_of_entry[entry], arcs.neighbour[entry]
+            if (arcs.is_tail[entry] != latent.on[cell]) != (direction == _FORWARD):
+                continue
+            cost = side_of(latent, cell) * latent.utility[cell]
+            # Rounding must not bring a settled node back.
+            distance = max(here, base + cost - direction * potential[there])
+            if distance >= radius or arcs.link[entry] == updated:
+                continue
+            if there == ROOT or there == goal:  # noqa: SIM109 (numba would build a tuple)
+                radius, end, last_node, last_arc = distance, there, node, arcs.link[entry]
+            elif distance < frontier.distance[there]:
+                state.parent[there] = arcs.link[entry]
+                size = offer(frontier, size, there, distance)
+    return radius, end, last_node, last_arc, count, size
+
+
 @kernel
 def _search(
     network: Network,
@@ -124,38 +165,24 @@ def _search(
     """
     if origin == ROOT:
         return 0.0, ROOT, length
-    potential, frontier, arcs = state.certificate, state.frontier, network.arcs
-    updated, end, last_node, last_arc = state.cycle[0], _NONE, origin, _NONE
-    size, count = offer(frontier, 0, origin, 0.0), 0
-    while size > 0 and frontier.distance[frontier.heap[0]] < radius:
-        node = frontier.heap[0]
-        size = drop_nearest(frontier, size)
-        state.settled[count] = node
-        count += 1
-        here = frontier.distance[node]
-        base = here + direction * potential[node]
-        if base < radius and _has_slack(network, state, node, direction):
-            radius, end, last_node, last_arc = max(base, here), ROOT, node, _NONE
-        for entry in range(arcs.start[node], arcs.start[node + 1]):
-            cell, there = network.cell_of_entry[entry], arcs.neighbour[entry]
-            if (arcs.is_tail[entry] != latent.on[cell]) != (direction == _FORWARD):
-                continue
-            cost = side_of(latent, cell) * latent.utility[cell]
-            # Rounding must not bring a settled node back.
-            distance = max(here, base + cost - direction * potential[there])
-            if distance >= radius or arcs.link[entry] == updated:
-                continue
-            if there == ROOT or there == goal:  # noqa: SIM109 (numba would build a tuple)
-                radius, end, last_node, last_arc = distance, there, node, arcs.link[entry]
-            elif distance < frontier.distance[there]:
-                state.parent[there] = arcs.link[entry]
-                size = offer(frontier, size, there, distance)
-
-    for node in state.settled[:count]:
-        potential[node] -= direction * (radius - frontier.distance[node])
-        frontier.distance[node] = np.inf
-    for node in frontier.heap[:size]:
-        frontier.distance[node] = np.inf
+    potential, frontier, nearby = state.certificate, state.frontier, state.nearby
+    trusted = False
+    while not trusted:
+        reached, end, last_node, last_arc, count, size = _explore(
+            network, state, latent, origin, goal, radius, direction
+        )
+        trusted = True
+        for node in state.settled[:count]:
+            moved = potential[node] - direction * (reached - frontier.distance[node])
+            if not nearby.low[node] <= moved <= nearby.high[node]:
+                widen(network, nearby, latent, node, moved)
+                trusted = False
+        for node in state.settled[:count]:
+            if trusted:
+                potential[node] -= direction * (reached - frontier.distance[node])
+            frontier.distance[node] = np.inf
+        for node in frontier.heap[:size]:
+            frontier.distance[node] = np.inf
     if last_arc != _NONE:
         state.cycle[length] = last_arc
         length += 1
@@ -163,7 +190,7 @@ def _search(
         state.cycle[length] = state.parent[last_node]
         length += 1
         last_node = _other_end(network, state.parent[last_node], last_node)
-    return radius, end, length
+    return reached, end, length
 
 
 @inlined
@@ -216,6 +243,7 @@ def _update(
 def sweep(network: Network, state: State, latent: Latent, stream: Stream) -> None:
     """Update each arc's utility once."""
     potential = state.certificate
+    relist(network, state.nearby, latent, potential)
     for arc in range(len(network.cell)):
         cell = network.cell[arc]
         x = latent.mean[cell] + normal(stream)
@@ -228,6 +256,7 @@ def sweep(network: Network, state: State, latent: Latent, stream: Stream) -> Non
             latent.utility[cell] = x
         else:
             _update(network, state, latent, stream, arc, x, need)
+        consider(network, state.nearby, latent, arc)
 
 
 @kernel

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 import combgraph as cg
-from combgraph.kernels import network
+from combgraph.kernels import nearby, network
 from combgraph.kernels.latent import HELD, new_latent
 from combgraph.kernels.random import new_stream
 from combgraph.kernels.sorting import sort_cells
@@ -121,6 +121,32 @@ def test_pieces_lie_in_the_cone_and_every_point_of_one_names_it(case, records):
         np.testing.assert_allclose(bound_after, 2 * bound, atol=1e-9)
         assert (latent.utility[tied] == bound_after)[side == HELD].all()
         team.thaw(np.array([0.5]))
+
+
+@pytest.mark.parametrize("perfect", [False, True])
+@pytest.mark.parametrize("misreported", [False, True])
+def test_searching_only_nearby_arcs_gives_the_same_draws(monkeypatch, perfect, misreported):
+    A, rng = bipartite(30, 30), np.random.default_rng(0)
+    rules = cg.Constraints(A, np.ones(60), A_eq=A[: 30 * perfect], b_eq=np.ones(30 * perfect))
+    mean = rng.normal(-1.5, 1, size=(2, 900))
+    on = cg.simulate(rules, mean, seed=0).astype(bool).ravel()
+    cells = sort_cells(rules.plan(), np.arange(1800).reshape(2, -1), on, np.zeros(1800, bool))
+
+    def swept():
+        seed = np.random.SeedSequence(0)
+        latent = new_latent(on, misreported, new_stream(seed))
+        latent.mean[:] = mean.ravel()
+        if misreported:
+            latent.evidence[:] = latent.side
+        team = Team(make_jobs(cells, cells.single, on), latent, np.zeros(1800, np.uint32), seed)
+        for _ in range(10):
+            team.sweep()
+        assert (rules.solve(latent.utility.reshape(2, -1)).ravel() == latent.on).all()
+        return latent.utility
+
+    pruned = swept()
+    monkeypatch.setattr(nearby, "_FEW_ARCS", 30)
+    np.testing.assert_allclose(pruned, swept(), atol=1e-9)
 
 
 def test_an_unavailable_item_has_no_utility_and_no_say():

@@ -11,7 +11,7 @@ from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.spreads import Spreads
 from combgraph.samplers.protocol import Arrays, Spread
 
-_CLIMBS = 4
+_CLIMBS, _FIRST_SWEPT, _FIRST_DOUBTED = 10, 4, 6
 _METRIC_RENEWALS = (0.08, 0.25, 0.6)  # as shares of the warm-up
 _CURVATURES_PER_METRIC = 60
 # The conjugate step mixes slowly but is never rejected, so it frees a chain stuck in a tail.
@@ -104,11 +104,12 @@ class ExactChain:
 
     def _find_start(self, spread: Spread) -> None:
         """Climb towards the posterior, at first taking the starting responses as certain."""
-        for climb in range(2 * _CLIMBS):
-            if climb == _CLIMBS:
+        for climb in range(_CLIMBS):
+            if climb == _FIRST_DOUBTED:
                 self._latent.evidence[:] = self._layout.records.evidence(self._rates)
                 self._update_rates()
-            self._team.sweep(spread)
+            if climb >= _FIRST_SWEPT:  # Sweeps are slow while the means are far too high.
+                self._team.sweep(spread)
             self._team.freeze(spread)
             self._team.thaw(self._collapsed.climb(spread), spread)
         self._collapsed.scatter()
