@@ -5,6 +5,7 @@ non-negative reduced cost for all potentials in the intervals of its ends. A sea
 arcs is therefore right, unless it takes a potential out of its interval.
 """
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ def new_nearby(network: Network) -> Nearby:
     """Room for one chain's lists."""
     start, nodes = network.arcs.start, len(network.lower)
     sparse = bool(np.diff(start)[ROOT + 1 :].max() <= _FEW_ARCS)
-    arcs = network.arcs if sparse else Adjacency(*(array.copy() for array in network.arcs))
+    arcs = network.arcs if sparse else deepcopy(network.arcs)
     cells = network.cell_of_entry if sparse else network.cell_of_entry.copy()
     low, listed = np.full(nodes, -np.inf), np.ones(len(network.cell), bool)
     return Nearby(low, -low, listed, start[1:].copy(), arcs, cells, sparse)
