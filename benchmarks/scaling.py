@@ -123,7 +123,8 @@ def _large_fit(workload: workloads.Workload, draws: int) -> str:
         return f"{reached:.0f}, so 400 is projected at {projected:.0f} s"
 
     return (
-        f"2 chains of {_LARGE_WARMUP} + {draws} in {time:.0f} s, peak {peak_mib():.0f} MiB, RMSE {error:.3f}\n"
+        f"2 chains of {_LARGE_WARMUP} + {draws} in {time:.0f} s, "
+        f"peak {peak_mib():.0f} MiB, RMSE {error:.3f}\n"
         f"    median bulk ESS {until(ess.median())}; smallest {until(ess.min())}"
     )
 

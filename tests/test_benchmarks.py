@@ -12,7 +12,7 @@ NUMBER = r"\d[\d,]*(\.\d+)?"
 EXPECTED = {
     "calibration": [r"3 replications each", r"matching.* True"],
     "paper": [r"## curves", r"## table2", r"## nuts", r"## pseudo_marginal", r"## k77"],
-    "peer": [r"seconds_per_iteration=\d|combreg was not run"],
+    "peer": [r"\d+ iterations at [\d.e+]+ ms|combreg was not run"],
     "prediction": [r"Default width over that with draws=400"],
     "scaling": [
         rf"{NUMBER} times as fast",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from combgraph.fit import Fit
 
 _SAMPLERS = {
-    "exact": "a Gibbs sampler that draws each utility from its exact conditional distribution",
+    "exact": "exact Gibbs updates of the utilities and Hamiltonian updates of the coefficients",
     "hit_and_run": "the hit-and-run sampler of the same authors",
     "nuts": "the No-U-Turn sampler",
     "pseudo_marginal": "pseudo-marginal Metropolis-Hastings",
