@@ -27,6 +27,7 @@ class Identification:
     sd_notes: dict[int, str]
     directions: sp.csr_array  # (beta item by item and then alpha, k), orthonormal in the prior
     shared: sp.csc_array  # the shared columns, less what the equalities hide; the same likelihood
+    silent: Bools  # by cell: unknown, and with no bearing on any record
 
 
 # A model reports what is found, and its sampler acts on it.
@@ -70,6 +71,7 @@ def _identify(problem: Problem) -> Identification:
         },
         directions=_assembled(flats, skipped, p * d + len(design.terms)),
         shared=space.visible(design.shared),
+        silent=space.silent,
     )
 
 

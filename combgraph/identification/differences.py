@@ -30,7 +30,8 @@ class Differences:
         silent = unknown & (plan.free | blank)
         if problem.tight is not None:
             silent &= ~problem.tight.any(axis=1, keepdims=True)
-        self.informative = ~cells.take(silent)
+        self.silent = cells.take(silent)
+        self.informative = ~self.silent
         self.informative[kinds.fixed] = False
 
         rows = [*_from_systems(kinds.systems), *_from_general_blocks(plan, cell_of, problem.start)]

@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 
 import adapters
 import combgraph as cg
@@ -63,3 +63,20 @@ def test_a_calendar_year_and_its_square_are_not_mistaken_for_collinear():
     assert not cg.Model(
         constraints, Y, "year + I(year ** 2)", data=years
     ).identification.alpha_notes
+
+
+@pytest.mark.parametrize("term", ["x", "(1 | group)"])
+def test_an_unknown_entry_carries_the_prior_of_a_term_that_no_record_informs(term):
+    one_of_two = cg.Constraints(None, None, A_eq=[[1, 1]], b_eq=[1])
+    Y = np.array([[1, 0], [0, 1], [np.nan, np.nan]])
+    only_at_the_end = np.array([[0, 0], [0, 0], [1, 0]])
+    item_data = {"first": np.tile([1.0, 0], (3, 1)), "x": 1.0 * only_at_the_end}
+    item_data["group"] = only_at_the_end
+    priors = {"first": cg.Normal(2, 1e-3), term.strip("()"): 3}
+    model = cg.Model(one_of_two, Y, f"0 + first + {term}", item_data=item_data, priors=priors)
+    fit = model.fit(draws=8000, chains=1, seed=0, progress=False)
+    z = stats.halfnorm.ppf((np.arange(2000) + 0.5) / 2000)
+    variance = 9 if term == "x" else 2 * (3 * z) ** 2
+    exact = np.mean(stats.norm.cdf(2 / np.sqrt(2 + variance)))
+    # The entry decorrelates within 20 sweeps. Without the term its chance would be 0.92.
+    assert fit.unknown()["probability"].iloc[0] == pytest.approx(exact, abs=4.5 * 0.45 / 20)

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Floats
 from combgraph.identification import identify
+from combgraph.identification.null_space import FLAT
 from combgraph.kernels.sorting import item_components, sort_cells
 from combgraph.kernels.system import indices, starts
 from combgraph.kernels.team import make_jobs
@@ -28,7 +29,10 @@ class Layout:
     def __init__(self, problem: Problem) -> None:
         identification, cells = identify(problem), problem.design.cells
         self.groups = problem.design.groups
-        informed = [g for k, g in enumerate(self.groups) if k not in identification.sd_notes]
+        # What only the prior informs is left out of the chain, unless an unknown entry needs it.
+        silent = identification.silent
+        left_out = () if silent.any() else identification.sd_notes
+        informed = [group for k, group in enumerate(self.groups) if k not in left_out]
         # What the likelihood cannot see would still pin the coefficients to the held utilities.
         design = replace(problem.design, groups=tuple(informed), shared=identification.shared)
         self.regression = regression = Regression(design)
@@ -60,6 +64,8 @@ class Layout:
             moving[self.part_of_cell[job.structure.cell]] = True
 
         self.null = self._with_effects(identification.directions)
+        if silent.any() and self.null.shape[1]:
+            self.null = self.null[:, self._squared_moves(1.0 * silent) < FLAT]
         self.null_share = sp.csr_array(self.null.T @ regression.prior_precision)
         self.prior_precision = prior = self._pinned_prior()
         of_beta = np.repeat(part_of_item, len(problem.design.covariates))
@@ -95,6 +101,10 @@ class Layout:
         effects = sp.csr_array((alpha - beta, directions.shape[1]))
         return sp.vstack([directions[:beta], effects, directions[beta:]], format="csr")
 
+    def _squared_moves(self, weights: Floats) -> Floats:
+        """For each null direction, the weighted sum of squares of what it adds to the means."""
+        return (self.null * (self.regression.gram(weights) @ self.null)).sum(axis=0)
+
     def _pinned_prior(self) -> sp.csr_array:
         """The prior, made narrow along the directions that the data say nothing about.
 
@@ -105,8 +115,7 @@ class Layout:
         prior = self.regression.prior_precision
         if not self.null.shape[1]:
             return prior
-        gram = self.regression.gram(np.ones(len(self.order)))
-        stiffness = (self.null * (gram @ self.null)).sum(axis=0)
+        stiffness = self._squared_moves(np.ones(len(self.order)))
         stiffness[stiffness < 1] = 0
         pin = self.null_share.T @ sp.diags_array(stiffness) @ self.null_share
         return sp.csr_array(prior + pin)
