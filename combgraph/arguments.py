@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats
+from combgraph.arrays import Floats
 from combgraph.errors import CombgraphError
 
 
@@ -61,20 +61,6 @@ def finite_matrix(values: Any, name: str) -> sp.csr_array:
             f"{name}[{i}, {j}] is {entries.data[k]}; put a finite number in row {i}, column {j}."
         )
     return matrix
-
-
-def read_available(available: Any, d: int) -> Bools | None:
-    """`available` as booleans of shape (1, d) or (n, d)."""
-    if available is None:
-        return None
-    marks = np.atleast_2d(finite_numbers(available, "available"))
-    if marks.ndim != 2 or marks.shape[1] != d or not ((marks == 0) | (marks == 1)).all():
-        raise CombgraphError(
-            f"available must be True or False for each observation and each of the {d} items; "
-            f"it has shape {marks.shape} and values from {marks.min(initial=0):g} "
-            f"to {marks.max(initial=0):g}."
-        )
-    return marks == 1
 
 
 def require_rows(n: int, **arrays: np.ndarray | None) -> None:

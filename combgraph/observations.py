@@ -44,3 +44,8 @@ def order_of(labels: pd.Index | None, n: int, wanted: pd.Index, strict: bool) ->
             f"there are {n} responses but {len(wanted)} observations; give one response for each."
         )
     return np.arange(n)
+
+
+def is_counting(index: pd.Index) -> bool:
+    """Whether an index only numbers its rows from 0, as pandas does when given no labels."""
+    return index.name is None and index.equals(pd.RangeIndex(len(index)))

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combgraph.arguments import finite_numbers, seeded_generator
+from combgraph.arguments import seeded_generator
 from combgraph.constraints import Constraints
+from combgraph.constraints.by_label import item_numbers
 from combgraph.errors import CombgraphError
 
 
@@ -25,7 +26,7 @@ def simulate(
     ``(d,)`` holds for all n, and each gets its own noise.
     """
     d = constraints.A.shape[1]
-    means = finite_numbers(mean, "mean")
+    means = item_numbers(mean, "mean", constraints)
     if means.ndim not in (1, 2) or means.shape[-1] != d:
         raise CombgraphError(
             f"mean has shape {means.shape}, but there are {d:,} items. Give ({d},) or (n, {d})."

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combgraph.arguments import finite_numbers, read_available, seeded_generator, whole_number
+from combgraph.arguments import seeded_generator, whole_number
 from combgraph.arrays import Bools, Floats
 from combgraph.blocks import Plan
 from combgraph.constraints import Constraints
+from combgraph.constraints.by_label import item_numbers, read_available
 from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
 from combgraph.kernels.latent import NO_BOUND, new_latent, thaw
 from combgraph.kernels.random import new_stream
@@ -39,7 +40,7 @@ def sample_utilities(
     """
     sweeps, warmup = whole_number("sweeps", sweeps, 1), whole_number("warmup", warmup, 0)
     on = _feasible(constraints, Y, b, available)
-    means, marks = finite_numbers(mean, "mean"), read_available(available, on.shape[1])
+    means, marks = item_numbers(mean, "mean", constraints), read_available(available, constraints)
     if means.shape not in ((), on.shape[1:], (1, on.shape[1]), on.shape):
         raise CombgraphError(f"mean has shape {means.shape}; give {on.shape[1:]} or {on.shape}.")
     require_memory(8.0 * sweeps * on.size, f"{sweeps:,} sweeps", "Ask for fewer at a time.")

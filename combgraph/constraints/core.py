@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from combgraph.arguments import finite_numbers, read_available
+from combgraph.arguments import finite_numbers
 from combgraph.arrays import Bools, Floats, frozen
 from combgraph.constraints import decoding, inequalities, item_variables
+from combgraph.constraints.by_label import item_numbers, read_available
 from combgraph.constraints.encoding import Encoder
 from combgraph.constraints.feasibility import Responses, require_enough_items
 from combgraph.constraints.items import Items, On, Roles
@@ -180,7 +181,7 @@ class Constraints:
         """
         if b is None:
             return self.b[None]
-        return read_right_sides(b, data, len(self.b), self.right_side)
+        return read_right_sides(b, data, self.rules, self.right_side)
 
     def is_feasible(self, Y: Any, *, b: Any = None, available: Any = None) -> Bools:
         """One bool for each response: whether it keeps the rules, or can if it has unknowns."""
@@ -204,7 +205,7 @@ class Constraints:
         """The rules split into blocks by structure, as the solvers and samplers use them."""
         if b is None and available is None:
             return self._default_plan
-        sides, marks = self.right_sides(b), read_available(available, len(self.items))
+        sides, marks = self.right_sides(b), read_available(available, self)
         if marks is not None:
             require_enough_items(self, sides, marks)
         return self._make_plan(sides, marks)
@@ -221,10 +222,13 @@ class Constraints:
         return make_plan(self.A, sides, marks, declared=proof, items=self.items, rules=self.rules)
 
     def solve(self, utilities: Any, *, b: Any = None, available: Any = None) -> Any:
-        """The feasible response of greatest total utility, as 0/1 in the shape (d,) or (n, d)."""
+        """The feasible response of greatest total utility, as 0/1 in the shape (d,) or (n, d).
+
+        A Series, or a DataFrame's columns, is matched to the items by label.
+        """
         from combgraph.solving import solve
 
-        values, d = finite_numbers(utilities, "utilities"), len(self.items)
+        values, d = item_numbers(utilities, "utilities", self), len(self.items)
         if values.ndim not in (1, 2) or values.shape[-1] != d:
             raise CombgraphError(f"utilities has shape {values.shape}; give ({d},) or (n, {d}).")
         batch, plan = np.atleast_2d(values), self.plan(b, available)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from combgraph.arguments import read_available, require_rows
+from combgraph.arguments import require_rows
 from combgraph.arrays import Bools, Floats
+from combgraph.constraints.by_label import read_available
 from combgraph.constraints.inequalities import broken_rules, completable
 from combgraph.errors import InfeasibleResponse
 from combgraph.observations import place
@@ -31,7 +32,7 @@ class Responses:
     @classmethod
     def of(cls, constraints: "Constraints", Y: Floats, b: Any, available: Any) -> "Responses":
         """Check `b` and `available` against the encoded responses `Y`."""
-        sides, marks = constraints.right_sides(b), read_available(available, Y.shape[1])
+        sides, marks = constraints.right_sides(b), read_available(available, constraints)
         require_rows(len(Y), b=sides, available=marks)
         exists = np.broadcast_to(True if marks is None else marks, Y.shape)
         sides = np.broadcast_to(sides, (len(Y), sides.shape[1]))

@@ -1,6 +1,6 @@
 """Reading the forms of ``b=`` that give each observation its own right side."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,14 @@ from combgraph.arguments import finite_numbers, require_rows
 from combgraph.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
 from combgraph.limits import require_memory
-from combgraph.observations import place
+from combgraph.observations import is_counting, place
 
 
 def read_right_sides(
-    b: Any, data: pd.DataFrame | None, m: int, read: Callable[[Any], Floats]
+    b: Any, data: pd.DataFrame | None, rules: Sequence[str], read: Callable[[Any], Floats]
 ) -> Floats:
     """A (1, m) or (n, m) array; `read` turns one observation's entry into its right side."""
+    m, b = len(rules), _by_label(b, data, rules)
     columns = [] if data is None else list(data.columns)
     named = (
         isinstance(b, tuple | list) and b and all(isinstance(c, str) and c in columns for c in b)
@@ -48,6 +49,23 @@ def read_right_sides(
     if data is not None:
         require_rows(len(data), b=sides)
     return sides
+
+
+def _by_label(b: Any, data: pd.DataFrame | None, rules: Sequence[str]) -> Any:
+    """Rows that bear the labels of `data`, and columns named for the rules, in their order."""
+    if isinstance(b, pd.Series | pd.DataFrame) and data is not None:
+        b = _reordered(b, data.index, 0)
+    if isinstance(b, pd.DataFrame):
+        b = _reordered(b, pd.Index(list(rules)), 1)
+    return b
+
+
+def _reordered(table: Any, labels: pd.Index, axis: int) -> Any:
+    own = table.axes[axis]
+    # pandas' own numbering, as of a table made from an array, says only where a row stands.
+    if is_counting(own) or not own.is_unique or len(own) != len(labels) or set(own) != set(labels):
+        return table
+    return table.take(own.get_indexer(labels), axis=axis)
 
 
 def _is_array(b: Any, m: int) -> bool:

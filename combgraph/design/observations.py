@@ -10,6 +10,7 @@ import pandas as pd
 from combgraph.arrays import Floats
 from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
+from combgraph.observations import is_counting
 
 
 def read_data(data: Any, time: Hashable | None = None) -> pd.DataFrame:
@@ -57,11 +58,6 @@ def align(constraints: Constraints, responses: Any, data: Any) -> tuple[Floats, 
     if is_counting(table.index) or isinstance(responses, pd.DataFrame):
         table = read_data(table, _time_column(constraints, responses, table))
     return constraints.encode(responses, observations=table.index), table
-
-
-def is_counting(index: pd.Index) -> bool:
-    """Whether an index only numbers its rows from 0, as pandas does when given no labels."""
-    return index.name is None and index.equals(pd.RangeIndex(len(index)))
 
 
 def _is_long(responses: Any, labels: pd.Index) -> bool:

@@ -12,11 +12,12 @@ from combgraph.arrays import Bools, Floats, Ints, frozen
 from combgraph.blocks import Plan
 from combgraph.constraints import Constraints
 from combgraph.design.coding import Coding
-from combgraph.design.observations import is_counting, read_data
+from combgraph.design.observations import read_data
 from combgraph.design.tables import read_availability, read_item_data
 from combgraph.design.variables import PREVIOUS, Variable, Variables
 from combgraph.errors import CombgraphError, first_few
 from combgraph.limits import require_memory
+from combgraph.observations import is_counting
 from combgraph.problem import Cells, Design
 from combgraph.wording import counted
 

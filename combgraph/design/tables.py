@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.arguments import finite_numbers, read_available, require_rows
+from combgraph.arguments import finite_numbers, require_rows
 from combgraph.arrays import Bools, Floats, Ints, frozen
 from combgraph.constraints import Constraints
-from combgraph.design.observations import is_counting
+from combgraph.constraints.by_label import in_item_order, read_available
 from combgraph.design.variables import Variable
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.observations import as_index
+from combgraph.observations import as_index, is_counting
 from combgraph.problem import Design
 
 _SOURCE = "item_data"
@@ -24,7 +24,7 @@ def read_availability(available: Any, constraints: Constraints, labels: pd.Index
     if isinstance(available, pd.DataFrame):
         available = _in_order(available, "available", constraints, labels)
     d = len(constraints.items)
-    marks = read_available(available, d)
+    marks = read_available(available, constraints)
     require_rows(len(labels), available=marks)
     if marks is None or marks.all():
         return None
@@ -131,18 +131,7 @@ def _in_order(
     table: pd.DataFrame, name: str, constraints: Constraints, labels: pd.Index
 ) -> np.ndarray:
     """A table with a column for each item, with its labels obeyed."""
-    columns: Ints | slice = slice(None)
-    if table.columns.is_unique:
-        headings = table.columns.to_flat_index()
-        spellings = (as_index(constraints.items), as_index(constraints.item_names))
-        found = max((headings.get_indexer(s) for s in spellings), key=lambda k: (k >= 0).sum())
-        if (found >= 0).all():
-            columns = found
-        elif not is_counting(table.columns):
-            absent = (constraints.item_names[j] for j in np.flatnonzero(found < 0))
-            raise CombgraphError(f"{name} has no column for {first_few(absent)}. Add one for each.")
-    else:
-        raise CombgraphError(f"{name} has two columns with one heading. Keep one for each item.")
+    table = in_item_order(table, name, constraints)
     rows: Ints | slice = slice(None)
     if not is_counting(table.index) or set(table.index) == set(labels):
         if not table.index.is_unique or not labels.isin(table.index).all():
@@ -151,7 +140,7 @@ def _in_order(
                 f"({first_few(labels)}); its labels are {first_few(table.index)}."
             )
         rows = table.index.get_indexer(labels)
-    return table.iloc[:, columns].to_numpy()[rows]
+    return table.to_numpy()[rows]
 
 
 def _long(table: pd.DataFrame, constraints: Constraints, data: pd.DataFrame) -> dict[str, Variable]:
