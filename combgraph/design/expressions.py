@@ -171,6 +171,8 @@ def _allow(node: ast.expr, outermost: bool = False) -> list[str]:
             return []
         case ast.BinOp() if type(node.op) in _ARITHMETIC or type(node.op) in _LOGIC:
             children = [node.left, node.right]
+        case ast.BinOp(op=ast.BitXor()):
+            raise _refuse(node, "write a power with **, as in I(x ** 2)")
         case ast.UnaryOp():
             children = [node.operand]
         case ast.BoolOp():

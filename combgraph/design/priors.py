@@ -18,6 +18,8 @@ from combgraph.problem import Gaussian
 
 DEFAULT_SD = 2.5
 DEFAULT_SPREAD = 1.0
+# A precision matrix squares a column's mean over its spread, and a float has 16 digits.
+_FARTHEST = 1e6
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,20 @@ def marginals(
     sd = DEFAULT_SD / np.array([column.scale for column in columns], float)
     for position, prior in chosen.items():
         (mean[position], sd[position]), given[position] = prior, True
-    return Marginals(mean, sd, given, np.where(given[:, None], np.eye(k), centring))
+    centring = np.where(given[:, None], np.eye(k), centring)
+    _require_near_zero(columns, centring)
+    return Marginals(mean, sd, given, centring)
+
+
+def _require_near_zero(columns: Sequence[Column], centring: Floats) -> None:
+    scale = np.array([column.scale for column in columns], float)
+    distance = (abs(centring) * scale[:, None]).max(axis=0, initial=0) / scale
+    for k in np.flatnonzero(distance > _FARTHEST).tolist():
+        raise CombgraphError(
+            f"{columns[k].name} lies over a million times its own spread from zero, so rounding "
+            "would spoil its coefficient. Subtract a typical value, or wrap the variable in "
+            "center()."
+        )
 
 
 def by_column(part: str, names: Sequence[str], sd: Any, argument: str) -> dict[str, Normal]:

@@ -153,3 +153,16 @@ def test_arrays_are_used_as_given():
 def test_bad_arrays_are_errors(arrays, message):
     with pytest.raises(cg.CombgraphError, match=message):
         cg.Model.from_arrays(free(4), np.ones((5, 4)), **arrays)
+
+
+@pytest.mark.parametrize("part", ["formula", "per_item"])
+def test_a_variable_too_far_from_zero_for_floats_is_refused(part):
+    free, clock = cg.Constraints(np.zeros((0, 1)), []), pd.DataFrame({"t": 1.7e9 + np.arange(20)})
+    seen = np.arange(20)[:, None] % 2
+    with pytest.raises(cg.CombgraphError, match=r"t lies over a million .* center\(\)"):
+        cg.Model(free, seen, data=clock, **{part: "t"})
+    for data, terms in ((clock, "center(t)"), (clock % 1000 + 2_460_000, "t")):
+        found = cg.Model(free, seen, data=data, **{part: terms}).identification
+        assert not found.alpha_notes and not found.beta_notes
+    with pytest.raises(cg.CombgraphError, match=r"a power with \*\*"):
+        cg.Model(free, seen, data=clock, **{part: "I(t^2)"})
