@@ -1,6 +1,7 @@
 """From time columns to an ordered list of periods."""
 
 import datetime
+import math
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -57,7 +58,7 @@ class _Scale:
     step: dict[str, float]
     label: Callable[..., Hashable]
     bound: Callable[[str], float | None]
-    from_one: bool = False
+    unit: str | None = None  # the size of bin, if the times are dates
     note: str | None = None
     day: dict[str, int] = field(default_factory=dict)
 
@@ -81,7 +82,8 @@ def find_periods(
     notes = [scale.note] if scale.note else []
     whole = all(float(step).is_integer() for step in steps)
     if span is not None:
-        steps = _span(span, scale, whole)
+        every, unbinned = _span(span, scale, whole), scale.unit == "day" and bin is None
+        steps = _survey_days(every, steps, notes) if unbinned else every
     elif not steps:
         table, column = columns[0]
         raise cg.CombgraphError(f"{table.name} has no record with a value under {column}.")
@@ -103,7 +105,9 @@ def find_periods(
             f"paired from period 1 until then, use periods=(1, {steps[-1]})."
         )
     place = {step: k for k, step in enumerate(steps)}
-    origin = steps[0] - 1 if scale.from_one else 0
+    origin = 0 if scale.unit in (None, "year") else steps[0] - 1
+    if origin:
+        notes.append(f"In a formula, time counts {scale.unit}s, from 1 in {scale.label(steps[0])}.")
     return Periods(
         tuple(scale.label(step) for step in steps),
         tuple(step - origin for step in steps),
@@ -130,6 +134,26 @@ def _span(span: Sequence[object], scale: _Scale, whole: bool) -> list[float]:
             "Check its ends, or use longer periods."
         )
     return list(range(int(first), int(last) + 1))
+
+
+def _survey_days(every: list[float], recorded: list[float], notes: list[str]) -> list[float]:
+    """The days of a range on which to observe, so that weekly visits do not become daily ones."""
+    gaps = [int(b - a) for a, b in pairwise(recorded)]
+    if not gaps or min(gaps) == 1:
+        return every
+    apart = math.gcd(*gaps)
+    days = [day for day in every if (day - recorded[0]) % apart == 0]
+    if apart == 1 or not days:
+        raise cg.CombgraphError(
+            f"the recorded dates are {min(gaps)} or more days apart, and it is not clear on which "
+            'days of the range anyone looked. Fit with bin="week" or bin="day" to say what a '
+            "period is, or give no range."
+        )
+    notes.append(
+        f"The dates are {apart} days apart, so the range has one period every {apart} days. For "
+        'one every day, use bin="day".'
+    )
+    return days
 
 
 def _plain(step: float) -> float:
@@ -200,12 +224,20 @@ def _dated(
                     'Say which, with dates="dmy" or dates="mdy".',
                 )
 
-    def bound(text: str) -> float | None:
-        day = _named_bin(text, size) or spelled.parse(text, dates or "ymd")
-        return step_of(day) if day else None
+    def reads_records(style: str) -> bool:
+        return all(spelled.parse(text, style) or _named_bin(text, size) for text in days)
 
-    note = 'Each date is a period of its own. To join dates, use bin="week", "month" or "year".'
-    return _Scale(steps, label, bound, size != "year", None if bin or not texts else note, days)
+    def bound(text: str) -> float | None:
+        if day := _named_bin(text, size):
+            return step_of(day)
+        # The ends of a range may be spelled as the records are, which then settle their order.
+        orders = spelled.ORDERS[:2]
+        styles = [dates] if dates else list(filter(reads_records, orders)) or orders
+        found = {step_of(day) for style in styles if (day := spelled.parse(text, style))}
+        return found.pop() if len(found) == 1 else None
+
+    note = 'Each date is a period of its own. To join dates, use bin="week" or bin="month".'
+    return _Scale(steps, label, bound, size, None if bin or not texts else note, days)
 
 
 def _named(texts: list[str]) -> _Scale:

@@ -8,6 +8,7 @@ import pandas as pd
 
 import adapters
 import combgraph as cg
+from adapters.reading.dates import ORDERS
 from adapters.reading.formulas import respell
 from adapters.reading.pair_variables import period_data
 from adapters.reading.periods import Periods, find_periods
@@ -21,9 +22,12 @@ def new_periods(fit: "cg.Fit", options: Namespace) -> dict[str, Any]:
     reading, fitted = fit.notes["reading"], fit.model.data
     reader, time = Reader(options.encoding, options.decimal), reading["time"] or "time"
 
+    # The fitted labels are never day numbers, but the ends of a range may need an order.
+    order = options.dates if options.dates in ORDERS else None
+
     def periods_of(labels: Any, span: Any = None) -> Periods:
         table = reader.table(pd.DataFrame({time: labels}))
-        return find_periods([(table, time)], span=span, bin=reading["bin"], dates=None)
+        return find_periods([(table, time)], span=span, bin=reading["bin"], dates=order)
 
     table = options.data and reader.table(options.data, [time], role="the data")
     if table:
@@ -102,7 +106,7 @@ def _new_birds(
         pd.DataFrame({time: [] if own_periods else labels, "male": "", "female": ""}),
         options.individuals,
         **reading | {"time": time},
-        periods=options.periods,
+        periods=options.periods and (labels[0], labels[-1]),
         dates=options.dates,
         encoding=options.encoding,
         decimal=options.decimal,

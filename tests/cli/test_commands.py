@@ -317,3 +317,14 @@ def test_verify_a_graph(tmp_path, capsys):
     for broken in (path.read_text()[:-20], MARKET[:-6], MARKET.replace("2 2 2", "2 2 " + "9" * 14)):
         assert run("verify", write(tmp_path, "cut", broken)) == 2
     assert run("verify", write(tmp_path, "cut", path.read_text()[:-20]), "--family", "path") == 2
+
+
+def test_weekly_visits_are_forecast_week_by_week(here):
+    write(here, "p.csv", "time,male,female\n2024-03-04,M1,F1\n2024-03-11,M1,F1\n")
+    write(here, "i.csv", "id,sex\nM1,M\nF1,F\nF2,F\n")
+    assert run("pairs", "p.csv", "--individuals", "i.csv", "--out", "o", *QUICK) == 0
+    later = ["predict", "o/fit.nc", "--out", "next", "--quiet", "--dates", "dmy", "--periods"]
+    for birds in ([], ["--individuals", "i.csv"]):
+        for last, days in (("01.04.2024", ["03-25", "04-01"]), ("28.03.2024", ["03-25"])):
+            assert run(*later, "20.03.2024", last, *birds) == 0
+            assert pd.read_csv("next/edges.csv")["time"].str[5:].unique().tolist() == days

@@ -262,3 +262,29 @@ def test_the_plovers_are_all_accounted_for(public_data):
     assert records.rows.outcome.str.contains("neither").sum() == 119
     with pytest.raises(cg.InfeasibleResponse, match="112 more cases"):
         adapters.read_pairs(path, time="year")
+
+
+@pytest.mark.parametrize(
+    ("rows", "ends"),
+    [
+        ("11.03.2024,A,x\n25.03.2024,A,x\n18.03.2024,B,x\n", ("04.03.2024", "01.04.2024")),
+        ("3/11/24,A,x\n3/25/24,A,x\n3/18/24,B,x\n", ("3/4/24", "4/1/24")),
+        ("2024-03-11,A,x\n2024-03-25,A,x\n2024-03-18,B,x\n", ("1 Mar 2024", "2024-04-03")),
+    ],
+)
+def test_a_range_of_dates_keeps_the_spelling_and_spacing_of_the_records(rows, ends):
+    records = read(rows, SIX, periods=ends)
+    assert records.data.index[[0, -1]].tolist() == ["2024-03-04", "2024-04-01"]
+    assert records.data["time"].tolist() == [1, 8, 15, 22, 29]
+    assert records.responses.sum(axis=1).tolist() == [0, 1, 1, 1, 0]
+    assert "every 7 days" in repr(records) and "time counts days" in repr(records)
+
+
+def test_a_range_of_dates_is_not_guessed():
+    rows, march = "2024-03-04,A,x\n2024-03-10,A,x\n2024-03-17,A,x\n", ("2024-03-01", "2024-03-31")
+    with pytest.raises(cg.CombgraphError, match="6 or more days apart"):
+        read(rows, SIX, periods=march)
+    assert len(read(rows, SIX, periods=march, bin="day").data) == 31
+    assert len(read(rows + "2024-03-18,A,x\n", SIX, periods=march).data) == 31
+    with pytest.raises(cg.CombgraphError, match="like 2024-03-31"):
+        read(rows, SIX, periods=("01/03/2024", "31/03/2024"), bin="week")
