@@ -31,6 +31,7 @@ BINS: dict[str, tuple[Callable[[datetime.date], int], Callable[[int], Hashable]]
     "year": (lambda day: day.year, int),
 }
 _MOST_PERIODS = 100_000
+_DAY_NUMBERS = (18_264, 73_051)  # 1950 to 2100, as a spreadsheet counts days
 NO_TIME, OUTSIDE = -1, -2
 
 
@@ -87,7 +88,13 @@ def find_periods(
     elif not steps:
         table, column = columns[0]
         raise cg.CombgraphError(f"{table.name} has no record with a value under {column}.")
-    elif whole and not scale.note and (absent := int(steps[-1] - steps[0]) + 1 - len(steps)):
+    elif scale.label is _plain and _DAY_NUMBERS[0] < steps[0] <= steps[-1] < _DAY_NUMBERS[1]:
+        notes.append(
+            f"The times, such as {steps[0]}, are read as plain numbers. If they are a "
+            'spreadsheet\'s day numbers, use dates="excel".'
+        )
+    absent = int(steps[-1] - steps[0]) + 1 - len(steps)
+    if span is None and whole and not scale.note and absent:
         gaps = [
             f"{scale.label(a + 1)}" + (f" to {scale.label(b - 1)}" if b - a > 2 else "")
             for a, b in pairwise(steps)

@@ -288,3 +288,10 @@ def test_a_range_of_dates_is_not_guessed():
     assert len(read(rows + "2024-03-18,A,x\n", SIX, periods=march).data) == 31
     with pytest.raises(cg.CombgraphError, match="like 2024-03-31"):
         read(rows, SIX, periods=("01/03/2024", "31/03/2024"), bin="week")
+
+
+def test_times_that_look_like_a_spreadsheets_days_are_pointed_out():
+    rows = "45365,A,x\n45372,A,x\n"
+    assert 'use dates="excel"' in repr(read(rows, SIX))
+    assert read(rows, SIX, dates="excel").data.index.tolist() == ["2024-03-14", "2024-03-21"]
+    assert "excel" not in repr(read("2023,A,x\n2024,A,x\n", SIX))
