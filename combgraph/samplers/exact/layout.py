@@ -65,7 +65,7 @@ class Layout:
 
         self.null = self._with_effects(identification.directions)
         if silent.any() and self.null.shape[1]:
-            self.null = self.null[:, self._squared_moves(1.0 * silent) < FLAT]
+            self.null = self.null[:, self._squared_moves(silent.astype(float)) < FLAT]
         self.null_share = sp.csr_array(self.null.T @ regression.prior_precision)
         self.prior_precision = prior = self._pinned_prior()
         of_beta = np.repeat(part_of_item, len(problem.design.covariates))
