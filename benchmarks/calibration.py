@@ -46,6 +46,10 @@ def _survey() -> cg.Constraints:
     return adapters.skip_logic(nx.DiGraph([(0, 1), (0, 2), (1, 3), (2, 3), (3, 4)]))
 
 
+def _same_sex_pairs() -> cg.Constraints:
+    return adapters.matching(nx.complete_graph(5))
+
+
 def _time_slots() -> cg.Constraints:
     jobs = [(0, 2), (1, 3), (0, 1), (2, 4), (3, 4), (1, 1), (2, 2), (0, 4)]
     return cg.Constraints([[a <= slot <= b for a, b in jobs] for slot in range(5)], [2, 2, 2, 1, 1])
@@ -72,7 +76,8 @@ STUDIES = {
     "skip logic": Study(_survey, "closure", observations=30, per_item=True),
     "choice": Study(lambda: adapters.choice(range(4)), "network", observations=30, per_item=True),
     "unimodular block": Study(_time_slots, "integral"),
-    "enumerated block": Study(lambda: adapters.matching(nx.complete_graph(5)), "listed", thin=16),
+    # Ranks need nearly independent draws, and a list holds every utility, so it mixes slowly.
+    "enumerated block": Study(_same_sex_pairs, "listed", observations=5, thin=64),
     "unknown entries": Study(_matching, "network", unknown=0.4, thin=16),
     "misreports": Study(_matching, "network", misreported=True, thin=24),
     "random effects": Study(_matching, "network", observations=18, sites=6, thin=16),
@@ -146,7 +151,7 @@ def ranks(name: str, replications: range, seed: int) -> np.ndarray:
             model, truth = _simulate(study, rng)
             posterior = model.fit(
                 draws=KEPT * study.thin,
-                warmup=100,
+                warmup=max(100, 4 * study.thin),
                 chains=1,
                 thin=study.thin,
                 seed=int(rng.integers(2**32)),
