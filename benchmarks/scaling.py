@@ -45,8 +45,7 @@ def threads(size: float) -> None:
     for name, workload, chains, draws in (
         ("survey(20, 10), 4 chains", workloads.survey(20, 10), 4, 1000),
         ("survey(100, 50), 4 chains", workloads.survey(100, 50), 4, 600),
-        ("colony(50, 10), 4 chains", workloads.colony(50, 10), 4, 600),
-        ("colony(100, 40), 1 chain", workloads.colony(100, 40), 1, 200),
+        ("colony(100, 20), 1 chain", workloads.colony(100, 20), 1, 60),
     )[: 1 if size < 1 else None]:
         print(f"  {name}: {apart(_speed_up, workload, chains, int(draws * size))}")
 
@@ -132,8 +131,8 @@ def _large_fit(workload: workloads.Workload, draws: int) -> str:
 def large(size: float) -> None:
     """Whole fits of a million edges and of three million answers."""
     for name, make, draws in (
-        ("colony({}, 1)", partial(workloads.colony, n=1), 300),
-        ("survey({}, 100)", partial(workloads.survey, m=100), 400),
+        ("colony({}, 1)", partial(workloads.colony, n=1), 200),
+        ("survey({}, 100)", partial(workloads.survey, m=100), 300),
     )[: 1 if size < 1 else None]:
         count = int(size * (1000 if "colony" in name else 3000))
         print(f"  {name.format(count)}: {apart(_large_fit, make(count), draws)}", flush=True)
