@@ -51,7 +51,7 @@ def _result(session: Session, size: Size, method: str, kernel: str = "") -> Resu
     steps = {
         "exact": _EXACT_STEPS if size != (2, 1) else 10 * _EXACT_STEPS,
         "nuts": _NUTS_STEPS if size != (1000, 100) else _NUTS_STEPS // 3,
-        "pseudo_marginal": _PSEUDO_MARGINAL_STEPS * (6 if size == (2, 1) else 1),
+        "pseudo_marginal": _PSEUDO_MARGINAL_STEPS,
         "hit_and_run": (_WALK_STEPS | _LARGE_WALK_STEPS).get(size, _OTHER_WALK_STEPS),
     }[method]
     fit = session.fit(model, method, steps, **({"kernel": kernel} if kernel else {}))

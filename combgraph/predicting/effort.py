@@ -10,7 +10,7 @@ from combgraph.limits import require_memory
 from combgraph.predicting.estimates import BATCHES
 
 # Responses for each observation fall, and the total time rises, as the root of the problem's size.
-_RESPONSES_AT_UNIT_COST = 1.3e6
+_RESPONSES_AT_UNIT_COST = 1e6
 _FEWEST_RESPONSES, _MOST_RESPONSES = 400, 100_000
 _BAND_SHARE = 0.6
 _DRAWS_PER_NOISE = 6
