@@ -1,5 +1,6 @@
-"""Names for the array types used throughout."""
+"""Names for the types used throughout."""
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Stream = NDArray[np.uint64]
+Spread = Callable[..., Iterable[Any]]  # works as `map` does, and may use threads
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

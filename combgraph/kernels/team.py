@@ -1,21 +1,19 @@
 """All the kernels that a data set needs, run as one."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints, Stream
+from combgraph.arrays import Bools, Floats, Ints, Spread, Stream
 from combgraph.kernels import closure, listed, network, probit, simplex
 from combgraph.kernels.latent import Latent, thaw
 from combgraph.kernels.random import new_stream
 from combgraph.kernels.sorting import Sorted
 from combgraph.kernels.system import System
 from combgraph.rows import components
-
-Spread = Callable[..., Iterable[Any]]
 
 _KERNELS = {"closure": closure, "network": network, "integral": simplex}
 _CELLS_PER_SHARD, _MOST_SHARDS = 50_000, 32

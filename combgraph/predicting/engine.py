@@ -14,12 +14,13 @@ import scipy.sparse as sp
 from tqdm import tqdm
 
 from combgraph.arguments import credible_level
+from combgraph.arrays import Spread
 from combgraph.compiling import on_first_compile
 from combgraph.errors import CombgraphWarning
 from combgraph.limits import require_memory
 from combgraph.predicting.effort import FEWER, NOISE_FOR_COUNTING, Effort, Size, plan_effort
 from combgraph.predicting.means import Coefficients, Terms, TermsByObservation
-from combgraph.predicting.outcomes import Case, Job, Outcome, Spread, simulate_case
+from combgraph.predicting.outcomes import Case, Job, Outcome, simulate_case
 from combgraph.predicting.situations import Situations, situation_key
 from combgraph.running.settings import seed_for
 from combgraph.running.threads import as_executor, worker_count

@@ -1,13 +1,12 @@
 """Simulate one observation."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph.arrays import Bools, Floats, Ints, Spread
 from combgraph.predicting.effort import Effort
 from combgraph.predicting.estimates import BATCHES, Estimate, Sampled, Scale, without_competition
 from combgraph.predicting.means import NOISE, Coefficients, Terms, generator
@@ -15,8 +14,6 @@ from combgraph.predicting.situations import Situation
 from combgraph.predicting.tally import add_chances, add_smooth_states, add_states
 
 _VALUES_AT_ONCE = 2**16
-
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 class Job(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from combgraph.arrays import Floats
+from combgraph.arrays import Floats, Spread
 from combgraph.compiling import on_first_compile
 from combgraph.errors import CombgraphError
 from combgraph.limits import require_memory
@@ -22,7 +22,7 @@ from combgraph.running.settings import Settings
 from combgraph.running.threads import as_executor, single_threaded_blas, worker_count
 from combgraph.running.tracks import LocalTrack, RemoteTrack, Snapshot, Trace, Track, pack
 from combgraph.running.turns import advance
-from combgraph.samplers.protocol import Arrays, Spread
+from combgraph.samplers.protocol import Arrays
 
 _COMPILING = "Compiling the sampler. This is done once; later fits start at once."
 

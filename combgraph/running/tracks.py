@@ -9,13 +9,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from combgraph.arrays import Floats
+from combgraph.arrays import Floats, Spread
 from combgraph.errors import CombgraphError
 from combgraph.problem import Problem
 from combgraph.running.methods import find_method
 from combgraph.running.settings import Settings
 from combgraph.running.threads import single_threaded_blas
-from combgraph.samplers.protocol import Arrays, Chain, Sampler, Spread
+from combgraph.samplers.protocol import Arrays, Chain, Sampler
 
 _LOCAL_TURN_SECONDS = 0.1
 # A remote turn ships the model and a state. Turns start short, so that progress shows, and grow.

@@ -7,13 +7,13 @@ None, and ``prepare(problem, **options) -> Sampler``. A method that runs its own
 draw as its first two axes.
 """
 
-from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
 
+from combgraph.arrays import Spread
+
 Arrays = dict[str, Any]
-Spread = Callable[..., Iterable[Any]]
 
 
 class Chain(Protocol):

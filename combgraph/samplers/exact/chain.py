@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from combgraph.arrays import Floats
+from combgraph.arrays import Floats, Spread
 from combgraph.kernels.latent import NO_BOUND, new_latent, thaw
 from combgraph.kernels.random import fill_normal, new_stream
 from combgraph.kernels.team import Team
 from combgraph.samplers.exact.collapsed import Collapsed
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.spreads import Spreads
-from combgraph.samplers.protocol import Arrays, Spread
+from combgraph.samplers.protocol import Arrays
 
 _CLIMBS, _FIRST_SWEPT, _FIRST_DOUBTED = 10, 4, 6
 _METRIC_RENEWALS = (0.08, 0.25, 0.6)  # as shares of the warm-up

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats, Stream
+from combgraph.arrays import Floats, Spread, Stream
 from combgraph.kernels.cholesky import Factor, factorise, solve_lower, solve_upper
 from combgraph.kernels.latent import Latent
 from combgraph.kernels.random import fill_normal
@@ -16,7 +16,7 @@ from combgraph.samplers.exact.following import Rows
 from combgraph.samplers.exact.hamiltonian import Point, new_flight
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
-from combgraph.samplers.protocol import Arrays, Spread
+from combgraph.samplers.protocol import Arrays
 
 _WANTED_ACCEPTANCE = 0.8
 _NARROWEST = 1e-3

@@ -9,11 +9,11 @@ import math
 import numpy as np
 from scipy import special
 
-from combgraph.arrays import Stream
+from combgraph.arrays import Spread, Stream
 from combgraph.kernels.random import normal, uniform
 from combgraph.regression import Regression
 from combgraph.samplers.exact.collapsed import Collapsed
-from combgraph.samplers.protocol import Arrays, Spread
+from combgraph.samplers.protocol import Arrays
 
 _WANTED_ACCEPTANCE = 0.44
 

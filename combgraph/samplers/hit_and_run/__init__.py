@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats
+from combgraph.arrays import Bools, Floats, Spread
 from combgraph.blocks import make_plan
 from combgraph.problem import Cells, Problem
 from combgraph.regression import Conjugate, Regression
 from combgraph.samplers.duals import require_integral
 from combgraph.samplers.hit_and_run.updater import Options, Updater
-from combgraph.samplers.protocol import Arrays, Spread
+from combgraph.samplers.protocol import Arrays
 from combgraph.samplers.support import require_plain
 
 APPROXIMATE = (

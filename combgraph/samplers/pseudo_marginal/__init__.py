@@ -9,14 +9,14 @@ import warnings
 import numpy as np
 
 from combgraph.arguments import whole_number
-from combgraph.arrays import Floats
+from combgraph.arrays import Floats, Spread
 from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph.kernels.random import new_stream, uniform
 from combgraph.problem import Problem
 from combgraph.regression import Regression
 from combgraph.samplers import exact
 from combgraph.samplers.coordinates import Coordinates
-from combgraph.samplers.protocol import Arrays, Spread
+from combgraph.samplers.protocol import Arrays
 from combgraph.samplers.pseudo_marginal.hits import count_hits, list_contests, log_estimate
 from combgraph.samplers.support import require_plain
 
