@@ -299,7 +299,7 @@ def fit_model(
         )
     try:
         # These are the defaults of `summary`, which then finds its table ready.
-        problem = convergence_problem(fit._summary(0.95, False, workers))
+        problem = convergence_problem(fit._summary(0.95, False, workers), fit.sample_stats)
     except KeyboardInterrupt:  # This takes seconds for a large model, and must not cost its draws.
         problem = "The check of convergence was interrupted; see fit.summary()."
     if problem:

@@ -11,7 +11,14 @@ NUMBER = r"\d[\d,]*(\.\d+)?"
 # What each command must print. No time is held to a bound.
 EXPECTED = {
     "calibration": [r"3 replications each", r"matching.* True"],
-    "paper": [r"## curves", r"## table2", r"## nuts", r"## pseudo_marginal", r"## k77"],
+    "paper": [
+        r"## curves",
+        r"## table2",
+        r"## nuts",
+        r"## pseudo_marginal",
+        r"## agreement",
+        r"## k77",
+    ],
     "peer": [r"\d+ iterations at [\d.e+]+ ms|combreg was not run"],
     "prediction": [r"Default width over that with draws=400"],
     "scaling": [

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import combgraph as cg
-from benchmarks.paper import matchings, surveys, two_items
+from benchmarks.paper import agreement, matchings, surveys, two_items
 from benchmarks.paper.session import Session
 
 STUDIES = {
@@ -16,6 +16,7 @@ STUDIES = {
         surveys.hit_and_run,
         surveys.nuts,
         surveys.pseudo_marginal,
+        agreement.agreement,
         surveys.kernels,
         matchings.ducks,
         matchings.k77,

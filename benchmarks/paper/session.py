@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import combgraph as cg
 
 _QUICK_STEPS = 45
+_LONGEST_WARMUP = 5000
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ class Session:
         return _QUICK_STEPS if self.quick else max(round(full * self.longer), _QUICK_STEPS)
 
     def fit(self, model: cg.Model, method: str, full: int, **options: Any) -> cg.Fit:
-        """One chain, whose first third is warm-up. The tables stand in for warnings."""
+        """One chain, with a third as warm-up if it is short. The tables stand in for warnings."""
         steps = self.steps(full)
-        warmup = steps // 3
+        warmup = min(steps // 3, _LONGEST_WARMUP)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cg.CombgraphWarning)
             return model.fit(

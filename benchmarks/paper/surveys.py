@@ -10,16 +10,19 @@ import numpy as np
 import combgraph as cg
 from benchmarks.paper import published
 from benchmarks.paper.session import Session, print_table
-from benchmarks.workloads import Floats, survey
+from benchmarks.workloads import Floats, Workload, survey
 
 Size = tuple[int, int]
 
 _EXACT_STEPS = 600
-_NUTS_STEPS = 450
-_PSEUDO_MARGINAL_STEPS = 4500
-_WALK_STEPS = {(2, 1): 15_000, (5, 1): 9000, (5, 2): 6000, (10, 5): 3000}
-_LARGE_WALK_STEPS = {(50, 10): 1200, (200, 50): 600, (100, 50): 2400, (1000, 100): 1200}
-_OTHER_WALK_STEPS = 3000
+# Iterations by method: at most sizes, and at the exceptions.
+_STEPS: dict[str, tuple[int, dict[Size, int]]] = {
+    "exact": (_EXACT_STEPS, {(2, 1): 50_000}),
+    "nuts": (450, {(1000, 100): 150}),
+    "pseudo_marginal": (50_000, {}),
+    "hit_and_run": (10_000, dict.fromkeys([(2, 1), (5, 2), (10, 5), (20, 10)], 50_000)),
+}
+_MANY_SIMULATIONS = 100_000
 
 
 class Result(NamedTuple):
@@ -31,6 +34,7 @@ class Result(NamedTuple):
     covered: float
     steps: int
     stats: dict[str, Floats]
+    draws: Floats  # (draws, coefficients)
 
     @property
     def rmse(self) -> float:
@@ -44,17 +48,19 @@ class Result(NamedTuple):
 _LEGEND = "Ours are RMSE (iterations; median bulk ESS).\n"
 
 
+def workload_of(session: Session, size: Size) -> Workload:
+    """The survey of this size."""
+    return survey(*size, n=100, p=2) if session.quick else survey(*size)
+
+
 @cache
-def _result(session: Session, size: Size, method: str, kernel: str = "") -> Result:
-    workload = survey(*size, n=100, p=2) if session.quick else survey(*size)
+def result_of(session: Session, size: Size, method: str, **options: object) -> Result:
+    """The fit of one survey by one method, which the studies share."""
+    workload = workload_of(session, size)
     model = cg.Model.from_arrays(cg.Constraints(workload.A, workload.b), workload.Y, X=workload.X)
-    steps = {
-        "exact": _EXACT_STEPS if size != (2, 1) else 10 * _EXACT_STEPS,
-        "nuts": _NUTS_STEPS if size != (1000, 100) else _NUTS_STEPS // 3,
-        "pseudo_marginal": _PSEUDO_MARGINAL_STEPS,
-        "hit_and_run": (_WALK_STEPS | _LARGE_WALK_STEPS).get(size, _OTHER_WALK_STEPS),
-    }[method]
-    fit = session.fit(model, method, steps, **({"kernel": kernel} if kernel else {}))
+    usual, exceptions = _STEPS[method]
+    steps = exceptions.get(size, usual)
+    fit = session.fit(model, method, steps, **options)
     table, truth = fit.summary(0.9), workload.truth.ravel()
     return Result(
         table["mean"].to_numpy() - truth,
@@ -63,6 +69,7 @@ def _result(session: Session, size: Size, method: str, kernel: str = "") -> Resu
         float(np.mean((table["lower"] < truth) & (truth < table["upper"]))),
         session.steps(steps),
         {str(name): values.to_numpy() for name, values in fit.sample_stats.items()},
+        fit.posterior["beta"].to_numpy().reshape(-1, len(truth)),
     )
 
 
@@ -82,11 +89,11 @@ def table2(session: Session) -> None:
     def cell(size: Size) -> str:
         if size not in sizes:
             return ""
-        return f"{_result(session, size, 'exact').rmse:.3f} ({published.TABLE_2[size]:.3f})"
+        return f"{result_of(session, size, 'exact').rmse:.3f} ({published.TABLE_2[size]:.3f})"
 
     print(f"Ours, from {session.steps(_EXACT_STEPS):,} iterations, and (the paper's).\n")
     print_table(["m \\ d", *items], ([m, *(cell((d, m)) for d in items)] for m in rules))
-    results = [_result(session, size, "exact") for size in sizes]
+    results = [result_of(session, size, "exact") for size in sizes]
     covered = np.average([r.covered for r in results], weights=[len(r.sd) for r in results])
     least = min(np.median(result.ess) for result in results)
     print(f"90% intervals cover {covered:.1%} of all true coefficients.")
@@ -97,7 +104,7 @@ def hit_and_run(session: Session) -> None:
     """Table 2: four cells with the paper's own sampler."""
 
     def row(size: Size) -> list[object]:
-        walk, exact = _result(session, size, "hit_and_run"), _result(session, size, "exact")
+        walk, exact = result_of(session, size, "hit_and_run"), result_of(session, size, "exact")
         acceptance = f"{walk.stats['acceptance'].mean():.0%}"
         return [size, published.TABLE_2[size], walk, acceptance, exact.rmse]
 
@@ -113,7 +120,7 @@ def nuts(session: Session) -> None:
         return
 
     def row(size: Size) -> list[object]:
-        ours, exact = _result(session, size, "nuts"), _result(session, size, "exact")
+        ours, exact = result_of(session, size, "nuts"), result_of(session, size, "exact")
         divergences = int(ours.stats["diverging"].sum())
         return [size, published.NUTS[size], ours, divergences, _distance(ours, exact), exact.rmse]
 
@@ -123,32 +130,35 @@ def nuts(session: Session) -> None:
 
 
 def pseudo_marginal(session: Session) -> None:
-    """Section S5: the pseudo-marginal sampler, and three samplers on one posterior."""
+    """Section S5: the pseudo-marginal sampler, with the paper's 1,000 simulations and with more."""
 
-    def row(size: Size) -> list[object]:
+    def row(size: Size, **options: int) -> list[object]:
         ours: list[object]
         try:
-            result = _result(session, size, "pseudo_marginal")
+            result = result_of(session, size, "pseudo_marginal", **options)
             ours = [result, f"{result.stats['zero_estimate'].mean():.0%}"]
         except cg.CombgraphError:
             ours = ["refused: estimates collapse", "100%"]
         theirs, their_walk = published.PSEUDO_MARGINAL[size]
-        return [size, theirs, *ours, their_walk, _result(session, size, "hit_and_run")]
+        simulations = f"{options.get('simulations', 1000):,}"
+        return [
+            size,
+            simulations,
+            theirs,
+            *ours,
+            their_walk,
+            result_of(session, size, "hit_and_run"),
+        ]
 
-    def agreement() -> Iterator[list[object]]:
-        exact = _result(session, (2, 1), "exact")
-        for method in "hit_and_run", "pseudo_marginal":
-            other = _result(session, (2, 1), method)
-            error = exact.sd * np.sqrt(1 / exact.ess + 1 / other.ess)
-            gap = abs(other.error - exact.error)
-            yield [method, gap.max(), f"{(gap / error).max():.1f}", np.mean(other.sd / exact.sd)]
+    def rows() -> Iterator[list[object]]:
+        for size in _sizes(session, published.PSEUDO_MARGINAL):
+            yield row(size)
+            if size == (5, 2):
+                yield row(size, simulations=_MANY_SIMULATIONS)
 
     print(_LEGEND)
-    header = ["(d, m)", "paper", "pseudo-marginal", "zero estimates", "paper", "hit-and-run"]
-    print_table(header, map(row, _sizes(session, published.PSEUDO_MARGINAL)))
-    print("Against the exact sampler, over the coefficients of (2, 1):\n")
-    header = ["method", "largest gap in a mean", "in Monte Carlo errors", "mean ratio of sds"]
-    print_table(header, agreement())
+    ours = ["pseudo-marginal", "zero estimates"]
+    print_table(["(d, m)", "simulations", "paper", *ours, "paper", "hit-and-run"], rows())
 
 
 def kernels(session: Session) -> None:
@@ -156,13 +166,13 @@ def kernels(session: Session) -> None:
 
     def row(size: Size) -> list[object]:
         exponential, half = published.KERNELS[size]
-        ours = _result(session, size, "hit_and_run")
+        ours = result_of(session, size, "hit_and_run")
         return [
             size,
             exponential,
             ours,
             half,
-            _result(session, size, "hit_and_run", "half_gaussian"),
+            result_of(session, size, "hit_and_run", kernel="half_gaussian"),
         ]
 
     print(_LEGEND)

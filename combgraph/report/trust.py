@@ -36,7 +36,7 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
     """What convergence, identification and the predictive checks say, cautions first."""
     summary, settings = fit.summary(), fit.settings
     found = []
-    if problem := convergence_problem(summary):
+    if problem := convergence_problem(summary, fit.sample_stats):
         found.append(Remark(problem, "the chains have not converged"))
     else:
         found.append(Remark(f"The chains have converged: {_diagnostics(fit)}."))

@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate, special, stats
 
 import combgraph as cg
+from benchmarks.paper.agreement import Moments, closed_form
 from benchmarks.workloads import survey
-from combgraph.kernels.random import new_stream
 from combgraph.running.methods import find_method
-from combgraph.samplers import nuts
+from combgraph.samplers import nuts, pseudo_marginal
 from combgraph.samplers.pseudo_marginal import hits
 from tests.small_systems import every_response, system
 
@@ -77,18 +77,26 @@ def survey_model(*size, **options):
     return cg.Model.from_arrays(rules, workload.Y, X=workload.X)
 
 
-@pytest.mark.parametrize(
-    ("method", "options"), [("hit_and_run", {}), ("pseudo_marginal", {"simulations": 300})]
-)
-def test_the_smallest_survey_agrees_with_the_exact_sampler(method, options):
-    model = survey_model(2, 1, n=80, p=2)
-    exact, other = (
-        fit(model, "exact", 2000).summary(),
-        fit(model, method, 4000, **options).summary(),
-    )
-    assert other.ess_bulk.min() > 50
-    error = exact.sd * np.sqrt(1 / exact.ess_bulk + 1 / other.ess_bulk)
-    assert (abs(other["mean"] - exact["mean"]) < 4 * error).all()
+@pytest.fixture(scope="module")
+def small_survey():
+    return survey_model(2, 1, n=80, p=2), closed_form(survey(2, 1, n=80, p=2), 10_000)
+
+
+def largest_gap(small_survey, method, **options):
+    model, truth = small_survey
+    result = fit(model, method, 12_000, chains=1, **options)
+    assert result.summary().ess_bulk.min() > 100
+    return Moments.of_chain(result.posterior["beta"].values.reshape(-1, 4)).gaps(truth).max()
+
+
+@pytest.mark.parametrize("method", ["exact", "hit_and_run", "pseudo_marginal"])
+def test_the_smallest_survey_has_its_closed_form_posterior(small_survey, method):
+    assert largest_gap(small_survey, method) < 4
+
+
+def test_a_biased_count_of_hits_misses_that_posterior(small_survey, monkeypatch):
+    monkeypatch.setattr(pseudo_marginal, "count_hits", lambda *given: hits.count_hits(*given) + 30)
+    assert largest_gap(small_survey, "pseudo_marginal") > 4
 
 
 def test_the_bias_of_nuts_grows_with_the_number_of_rules():
@@ -127,13 +135,26 @@ def test_hits_are_as_frequent_as_in_plain_simulation(name):
     problem, rng, trials = mixed_model(name).problem, np.random.default_rng(0), 20_000
     cells, contests = problem.design.cells, hits.list_contests(problem)
     mean = 1.6 * problem.records - 0.8
-    stream, room = new_stream(np.random.SeedSequence(0)), np.zeros(cells.shape[1])
+    counts = hits.count_hits(contests, cells.take(mean), trials, rng)
     for i, available in enumerate(cells.spread(np.ones(len(cells), bool), False)):
         responses = every_response(problem.A, problem.b[0], available)
-        zeta = mean[i] + rng.standard_normal((trials, len(room)))
+        zeta = mean[i] + rng.standard_normal((trials, cells.shape[1]))
         plain = (responses[(zeta @ responses.T).argmax(axis=1)] == problem.start[i]).all(1).sum()
-        ours = hits.count_hits(stream, contests, cells.take(mean), trials, i, room)
-        assert plain > 100 and abs(ours - plain) <= 4 * np.sqrt(2 * plain * (1 - plain / trials))
+        assert plain > 100
+        assert abs(counts[i] - plain) <= 4 * np.sqrt(2 * plain * (1 - plain / trials))
+
+
+def test_hits_over_several_groups_and_free_items_are_binomial():
+    rules = cg.Constraints([[1, 1, 0, 0, 0], [0, 0, 1, 1, 0]], [1, 1])
+    n, trials, chance = 4000, 300, 3 / 8 * 1 / 4 * 1 / 2
+    problem = cg.Model(rules, np.tile([1, 0, 0, 0, 1], (n, 1))).problem
+    contests, rng = hits.list_contests(problem), np.random.default_rng(0)
+    counts, law = (
+        hits.count_hits(contests, np.zeros(5 * n), trials, rng),
+        stats.binom(trials, chance),
+    )
+    assert abs(counts.mean() - law.mean()) < 4 * law.std() / n**0.5
+    assert abs(counts.std() / law.std() - 1) < 4 / (2 * n) ** 0.5
 
 
 @pytest.mark.parametrize(
@@ -158,6 +179,24 @@ def test_a_collapse_in_mid_run_is_a_warning():
         for _ in range(100):
             chain.step()
     assert chain.draw()["stat:zero_estimate"]
+
+
+def test_a_chain_held_still_by_zero_estimates_is_told_to_simulate_more():
+    model = survey_model(5, 2, n=100, p=1)
+    with pytest.warns(cg.ConvergenceWarning, match=r"to zero for \d+%.*Raise simulations="):
+        fit(model, "pseudo_marginal", 300, simulations=200, chains=1)
+    with pytest.warns(cg.ConvergenceWarning, match="more draws="):
+        fit(model, "pseudo_marginal", 300, simulations=100_000, chains=1)
+
+
+def test_a_walk_goes_on_from_a_checkpoint_that_holds_no_shape():
+    sampler = prepared("pseudo_marginal", two_items())
+    first, second = (sampler.chain(np.random.SeedSequence(0), 0) for _ in range(2))
+    first.step()
+    second.restore({name: value for name, value in first.state().items() if name != "shape"})
+    for _ in range(30):
+        second.step()
+    assert second.draw()["alpha"] != first.draw()["alpha"]
 
 
 def prepared(method, model):

@@ -1,22 +1,22 @@
 """The paper's unbiased estimate of the likelihood: how often a simulation gives the record."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.special import log_ndtr
 
 from combgraph import verification
 from combgraph.arrays import Floats, Ints, Stream
-from combgraph.compiling import inlined, kernel
+from combgraph.compiling import kernel
 from combgraph.errors import CombgraphError
-from combgraph.kernels.normal import log_cdf
-from combgraph.kernels.random import normal, uniform
+from combgraph.kernels.random import new_stream, normal
 from combgraph.limits import require_memory
 from combgraph.problem import Problem
 from combgraph.rows import components
 
 MOST_RESPONSES = 10_000
+_BATCH = 256  # Simulations that are scored side by side.
 
 
 class Contests(NamedTuple):
@@ -26,7 +26,7 @@ class Contests(NamedTuple):
     """
 
     on: Floats  # (cells,)
-    free_start: Ints  # (n + 1,)
+    free_owner: Ints  # the observation of each of `free_cells`
     free_cells: Ints
     group_start: Ints  # (n + 1,)
     groups: Ints  # (groups, 4): place in `cells`, size, place in `rivals`, number of rivals
@@ -71,7 +71,7 @@ def list_contests(problem: Problem) -> Contests:
     free_owner, free_item = np.nonzero(is_open & ~tied)
     return Contests(
         cells.take(problem.start).astype(float),
-        np.searchsorted(free_owner, np.arange(n + 1)),
+        free_owner,
         position[free_owner, free_item],
         np.searchsorted(owner[order], np.arange(n + 1)),
         np.concatenate(groups)[order],
@@ -91,57 +91,67 @@ def _responses(A: sp.csr_array, b: Floats) -> np.ndarray:
     return table
 
 
-@inlined
-def _record_wins(
-    stream: Stream, contests: Contests, mean: Floats, group: int, zeta: Floats
-) -> bool:
-    first, size = contests.groups[group, 0], contests.groups[group, 1]
-    table, rivals = contests.groups[group, 2], contests.groups[group, 3]
-    best = 0.0
-    for k in range(size):
-        cell = contests.cells[first + k]
-        zeta[k] = mean[cell] + normal(stream)
-        best += zeta[k] * contests.on[cell]
-    for rival in range(rivals):
-        # The same terms are added in the same order, so the record ties with itself exactly.
-        total = 0.0
-        for k in range(size):
-            total += zeta[k] * contests.rivals[table + rival * size + k]
-        if total > best:
-            return False
-    return True
+class Batch(NamedTuple):
+    """Room to score simulations side by side, one in each column."""
+
+    zeta: Floats  # (items of the largest group, simulations)
+    lead: Floats  # of one rival over the record
+    largest_lead: Floats
 
 
-@kernel
 def count_hits(
-    stream: Stream, contests: Contests, mean: Floats, simulations: int, i: int, zeta: Floats
-) -> int:
-    """How many simulated responses equal observation `i`; `zeta` is room for its largest group."""
-    log_chance = 0.0
-    for k in range(contests.free_start[i], contests.free_start[i + 1]):
-        cell = contests.free_cells[k]
-        log_chance += log_cdf((2.0 * contests.on[cell] - 1.0) * mean[cell])
-    # One uniform draw decides whether all the items in no rule come out as recorded.
-    chance = math.exp(log_chance)
-    hits = 0
-    for _ in range(simulations):
-        if chance == 1.0 or uniform(stream) < chance:
-            group, end = contests.group_start[i], contests.group_start[i + 1]
-            while group < end and _record_wins(stream, contests, mean, group, zeta):
-                group += 1
-            hits += group == end
+    contests: Contests, mean: Floats, simulations: int, random: np.random.Generator
+) -> Ints:
+    """For each observation, how many of its simulated responses equal the record."""
+    free, n = contests.free_cells, len(contests.group_start) - 1
+    logs = log_ndtr((2.0 * contests.on[free] - 1.0) * mean[free])
+    # The simulations in which every item in no rule comes out as recorded are binomial in number.
+    hits = random.binomial(simulations, np.exp(np.bincount(contests.free_owner, logs, n)))
+    batch = Batch(np.zeros((contests.groups[:, 1].max(initial=0), _BATCH)), *np.zeros((2, _BATCH)))
+    stream = new_stream(np.random.SeedSequence(random.integers(2**63)))
+    _play_groups(stream, contests, mean, batch, hits)
     return hits
 
 
 @kernel
-def log_estimate(
-    stream: Stream, contests: Contests, mean: Floats, simulations: int, zeta: Floats
-) -> float:
-    """The log of the estimated likelihood: minus infinity if any observation is never hit."""
-    total = 0.0
-    for i in range(len(contests.free_start) - 1):
-        hits = count_hits(stream, contests, mean, simulations, i, zeta)
-        if hits == 0:
-            return -math.inf
-        total += math.log(hits / simulations)
-    return total
+def _play_groups(
+    stream: Stream, contests: Contests, mean: Floats, batch: Batch, hits: Ints
+) -> None:
+    """Groups are independent, so each need only be simulated as often as the earlier ones hit."""
+    for i in range(len(hits)):
+        for group in range(contests.group_start[i], contests.group_start[i + 1]):
+            trials, hits[i] = hits[i], 0
+            for done in range(0, trials, _BATCH):
+                hits[i] += _wins(stream, contests, mean, batch, group, min(_BATCH, trials - done))
+
+
+@kernel
+def _wins(
+    stream: Stream, contests: Contests, mean: Floats, batch: Batch, group: int, trials: int
+) -> int:
+    """In how many of `trials` simulations of a group no rival beats the record."""
+    first, size = contests.groups[group, 0], contests.groups[group, 1]
+    table, rivals = contests.groups[group, 2], contests.groups[group, 3]
+    cells, (zeta, lead, largest_lead) = contests.cells[first : first + size], batch
+    for k in range(size):
+        centre = mean[cells[k]]
+        for t in range(trials):
+            zeta[k, t] = centre + normal(stream)
+    for t in range(trials):
+        largest_lead[t] = 0.0
+    wins = trials
+    for rival in range(rivals):
+        for t in range(trials):
+            lead[t] = 0.0
+        for k in range(size):
+            change = contests.rivals[table + rival * size + k] - contests.on[cells[k]]
+            if change:
+                for t in range(trials):
+                    lead[t] += change * zeta[k, t]
+        wins = 0
+        for t in range(trials):
+            largest_lead[t] = max(largest_lead[t], lead[t])
+            wins += largest_lead[t] == 0.0
+        if not wins:
+            break
+    return wins
