@@ -1,6 +1,6 @@
-"""Names for the types used throughout."""
+"""Names for the types used throughout, and their helpers."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,12 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Stream = NDArray[np.uint64]
 Spread = Callable[..., Iterable[Any]]  # works as `map` does, and may use threads
+
+
+def for_each(action: Callable[[Any], None], tasks: Sequence[Any], spread: Spread) -> None:
+    """Do every task, and wait for them all. A lone one is not worth a hand-over to a thread."""
+    for _ in (spread if len(tasks) > 1 else map)(action, tasks):
+        pass
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

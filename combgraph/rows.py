@@ -83,6 +83,23 @@ def components(A: sp.csr_array) -> tuple[Ints, Ints]:
     return labels[:m], labels[m:]
 
 
+def column_ends(matrix: sp.csc_array, missing: int) -> tuple[Ints, Ints]:
+    """For each column, the row of its 1 and the row of its -1, or `missing` where it has none."""
+    plus, minus = np.full((2, matrix.shape[1]), missing, np.int32)
+    column = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    positive = matrix.data > 0
+    plus[column[positive]] = matrix.indices[positive]
+    minus[column[~positive]] = matrix.indices[~positive]
+    return plus, minus
+
+
+def side_by_side(matrix: sp.sparray, copies: int, copy: Ints, column: Ints) -> sp.csc_array:
+    """Some columns of a block diagonal of `copies`: for each k, `column[k]` of `copy[k]`."""
+    chosen, m = sp.csc_array(matrix)[:, column], matrix.shape[0]
+    rows = chosen.indices + np.repeat(copy * m, np.diff(chosen.indptr))
+    return sp.csc_array((chosen.data, rows, chosen.indptr), shape=(copies * m, len(column)))
+
+
 def opposing_signs(A: sp.sparray) -> tuple[Ints, Bools]:
     """Sign the rows so that the two entries of each two-entry column have opposite signs.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.kernels.system import Adjacency, System
-from combgraph.rows import graph_components
+from combgraph.rows import column_ends, graph_components
 
 ROOT = 0
 
@@ -33,12 +33,8 @@ class Network(NamedTuple):
 
 def flow_graph(system: System) -> FlowGraph:
     """The ends of each cell's arc."""
-    entries = system.matrix.tocoo()
-    tail, head = np.full((2, len(system.cell)), ROOT, np.int32)
-    leaves = entries.data > 0
-    tail[entries.col[leaves]] = entries.row[leaves] + 1
-    head[entries.col[~leaves]] = entries.row[~leaves] + 1
-    return FlowGraph(tail, head)
+    tail, head = column_ends(system.matrix.tocsc(), ROOT - 1)
+    return FlowGraph(tail + 1, head + 1)
 
 
 def tighten(system: System, on: Bools) -> tuple[System, Ints]:

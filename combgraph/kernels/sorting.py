@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Ints
 from combgraph.blocks import Block, Plan
 from combgraph.kernels.flow_graph import tighten
 from combgraph.kernels.listed import Listing
 from combgraph.kernels.system import System, join
-from combgraph.rows import TOLERANCE, graph_components
+from combgraph.rows import TOLERANCE, graph_components, side_by_side
 
 
 class Sorted(NamedTuple):
@@ -65,10 +64,7 @@ def _stack(block: Block, plan: Plan, cell_of: Ints) -> System:
     observations, r = observations_of(block, plan, len(cell_of)), block.matrix.shape[0]
     is_open = plan.open[np.ix_(block.observations, block.items)]
     copy, item = np.nonzero(np.broadcast_to(is_open, (len(observations), len(block.items))))
-    columns = sp.csc_array(block.matrix)[:, item]
-    rows = columns.indices + np.repeat(copy * r, np.diff(columns.indptr))
-    shape = (len(observations) * r, len(item))
-    matrix = sp.csc_array((columns.data, rows, columns.indptr), shape=shape).tocsr()
+    matrix = side_by_side(block.matrix, len(observations), copy, item).tocsr()
     lower = np.broadcast_to(block.lower, (len(observations), r)).ravel()
     upper = np.broadcast_to(block.upper, (len(observations), r)).ravel()
     return System(cell_of[observations[copy], block.items[item]], matrix, lower, upper)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints, Spread, Stream
+from combgraph.arrays import Bools, Floats, Ints, Spread, Stream, for_each
 from combgraph.kernels import closure, listed, network, probit, simplex
 from combgraph.kernels.latent import Latent, thaw
 from combgraph.kernels.random import new_stream
@@ -162,5 +162,4 @@ class Team:
         }
 
     def _each(self, action: Callable[[_Member], None], spread: Spread) -> None:
-        for _ in (spread if self._worth_spreading else map)(action, self._members):
-            pass
+        for_each(action, self._members, spread if self._worth_spreading else map)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.blocks import Block
-from combgraph.rows import TOLERANCE
+from combgraph.rows import TOLERANCE, column_ends, side_by_side
 
 
 class Stack(NamedTuple):
@@ -55,7 +55,7 @@ class Stack(NamedTuple):
         `missing` stands for the other item of a row that has only one left; its x is 0.
         """
         signed = self.matrix @ sp.diags_array(np.where(flipped, -1.0, 1.0))
-        plus, minus = _ends(sp.csc_array(signed.T), missing)
+        plus, minus = column_ends(sp.csc_array(signed.T), missing)
         offset = self.matrix @ flipped
         limit = np.concatenate([self.upper - offset, offset - self.lower])
         return np.concatenate([plus, minus]), np.concatenate([minus, plus]), limit
@@ -84,25 +84,12 @@ def stack(block: Block, is_open: Bools, observations: Ints, situations: Ints) ->
     order = np.argsort(block.component, kind="stable")
     which, place = np.nonzero(is_open[:, order])
     position = order[place]
-    entries = block.matrix.tocsc()[:, position]
-    owner = np.repeat(which, np.diff(entries.indptr))
     lower, upper = block.lower[situations].ravel(), block.upper[situations].ravel()
-    rows = owner * block.matrix.shape[0] + entries.indices
-    entries.data *= np.isfinite(lower[rows]) | np.isfinite(upper[rows])
-    matrix = sp.csc_array((entries.data, rows, entries.indptr), shape=(len(lower), len(which)))
+    matrix = side_by_side(block.matrix, len(situations), which, position)
+    matrix.data *= np.isfinite(lower[matrix.indices]) | np.isfinite(upper[matrix.indices])
     matrix.eliminate_zeros()
     problem = which * (block.component.max() + 1) + block.component[position]
     return Stack(matrix, lower, upper, problem, observations[which], position)
-
-
-def _ends(matrix: sp.csc_array, missing: int) -> tuple[Ints, Ints]:
-    """For each column, the row of its 1 and the row of its -1, or `missing` where it has none."""
-    plus, minus = np.full((2, matrix.shape[1]), missing, np.int32)
-    column = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-    positive = matrix.data > 0
-    plus[column[positive]] = matrix.indices[positive]
-    minus[column[~positive]] = matrix.indices[~positive]
-    return plus, minus
 
 
 class Network(NamedTuple):
@@ -120,7 +107,7 @@ class Network(NamedTuple):
     def of(cls, problems: Stack) -> "Network":
         """Read a stack whose columns each hold at most one 1 and one -1."""
         ground = problems.matrix.shape[0]
-        tail, head = _ends(problems.matrix, ground)
+        tail, head = column_ends(problems.matrix, ground)
         least = np.maximum(problems.lower, -np.bincount(head, minlength=ground + 1)[:ground])
         most = np.minimum(problems.upper, np.bincount(tail, minlength=ground + 1)[:ground])
         return cls(tail, head, least.astype(np.int64), most.astype(np.int64))

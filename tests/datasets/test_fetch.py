@@ -4,10 +4,7 @@ import math
 import sqlite3
 import struct
 import sys
-import threading
 from contextlib import closing
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pandas as pd
@@ -27,25 +24,20 @@ def published(tmp_path):
 
 
 @pytest.fixture
-def publish(fetch, published, monkeypatch):
+def publish(fetch, published, serve, monkeypatch):
     """Point every set at a local server; calling it takes the hashes of a set's files there."""
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    handler = partial(SimpleHTTPRequestHandler, directory=published)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        for name, data_set in fetch.DATA_SETS.items():
-            local = data_set._replace(folder=f"http://127.0.0.1:{server.server_port}")
-            monkeypatch.setitem(fetch.DATA_SETS, name, local)
+    address = serve(published)
+    for name, data_set in fetch.DATA_SETS.items():
+        monkeypatch.setitem(fetch.DATA_SETS, name, data_set._replace(folder=address))
 
-        def take_hashes(name):
-            files = {
-                file: known and hashlib.sha256((published / file).read_bytes()).hexdigest()
-                for file, known in fetch.DATA_SETS[name].files.items()
-            }
-            fetch.DATA_SETS[name] = fetch.DATA_SETS[name]._replace(files=files)
+    def take_hashes(name):
+        files = {
+            file: known and hashlib.sha256((published / file).read_bytes()).hexdigest()
+            for file, known in fetch.DATA_SETS[name].files.items()
+        }
+        fetch.DATA_SETS[name] = fetch.DATA_SETS[name]._replace(files=files)
 
-        yield take_hashes
-        server.shutdown()
+    return take_hashes
 
 
 def write_roads(folder):

@@ -1,8 +1,5 @@
 import hashlib
 import importlib
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -34,16 +31,11 @@ def source(tmp_path):
 
 
 @pytest.fixture
-def served(waterfowl, source, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+def served(waterfowl, source, serve, monkeypatch):
     hashes = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in FILES.items()}
     monkeypatch.setattr(waterfowl, "SHA256", hashes)
-    handler = partial(SimpleHTTPRequestHandler, directory=source)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(waterfowl, "URL", f"http://127.0.0.1:{server.server_port}")
-        yield source
-        server.shutdown()
+    monkeypatch.setattr(waterfowl, "URL", serve(source))
+    return source
 
 
 def test_the_download_becomes_two_tables(waterfowl, served, tmp_path):

@@ -5,6 +5,7 @@ from scipy import stats
 
 import combgraph as cg
 from combgraph.kernels.random import new_stream
+from combgraph.kernels.sparse_rows import SparseRows
 from combgraph.samplers.hit_and_run import polyhedron, sample_utilities
 from tests.small_systems import every_response
 
@@ -44,7 +45,7 @@ def test_duals_follow_the_kernel_on_the_polyhedron(kernel, rejection_up_to):
     indices = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
     arguments = (
         new_stream(SEED),
-        polyhedron.Prices(*indices, matrix.data),
+        SparseRows(*indices, matrix.data),
         polyhedron.Rows(0, 0, 2, 4),
         polyhedron.Settings(150, kernel == "half_gaussian", rejection_up_to),
         polyhedron.Scratch(ceiling, *np.zeros((5, 8))),

@@ -1,18 +1,16 @@
 """Move the coefficients and the scale of the held utilities, with the free ones integrated out."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats, Spread, Stream
+from combgraph.arrays import Floats, Spread, Stream, for_each
 from combgraph.kernels.cholesky import Factor, factorise, solve_lower, solve_upper
 from combgraph.kernels.latent import Latent
 from combgraph.kernels.random import fill_normal
+from combgraph.kernels.sparse_rows import SparseRows
 from combgraph.kernels.team import Team
 from combgraph.samplers.exact import hamiltonian
 from combgraph.samplers.exact.drift import Drift
-from combgraph.samplers.exact.following import Rows
 from combgraph.samplers.exact.hamiltonian import Point, new_flight
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
@@ -65,14 +63,14 @@ class Collapsed:
             self._drifts[k].pull(wanted, self._residuals, shares[-1 - k])
 
         self._place(point, spread)
-        _for_each(add_up, len(segments), spread)
-        _for_each(pull, len(self._drifts), spread)
+        for_each(add_up, range(len(segments)), spread)
+        for_each(pull, range(len(self._drifts)), spread)
 
     def _place(self, point: Point, spread: Spread) -> None:
         def place(k: int) -> None:
             self._drifts[k].place(point.position, self.flight.wanted, self.flight.shares[-1 - k])
 
-        _for_each(place, len(self._drifts), spread)
+        for_each(place, range(len(self._drifts)), spread)
 
     def log_likelihood(self, point: Point, spread: Spread) -> Floats:
         """Evaluate every part at a point."""
@@ -218,9 +216,4 @@ class Collapsed:
 
         self._factor = Factor(*arrays(0))
         for k, drift in enumerate(self._drifts, 1):
-            drift.response = Rows(*arrays(k))
-
-
-def _for_each(action: Callable[[int], None], count: int, spread: Spread) -> None:
-    for _ in (spread if count > 1 else map)(action, range(count)):
-        pass
+            drift.response = SparseRows(*arrays(k))

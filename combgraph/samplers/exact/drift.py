@@ -13,11 +13,12 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Floats, Ints
 from combgraph.kernels.latent import Latent
+from combgraph.kernels.sparse_rows import SparseRows
 from combgraph.kernels.system import indices
 from combgraph.kernels.team import Certificate
 from combgraph.rows import components
 from combgraph.samplers.exact import following
-from combgraph.samplers.exact.following import Followers, Rows
+from combgraph.samplers.exact.following import Followers
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.protocol import Arrays
 
@@ -40,7 +41,7 @@ class Drift:
             certificate.values,
             certificate.freedom,
             certificate.part,
-            Rows(indices(prices.indptr), self._cell[prices.indices], prices.data),
+            SparseRows(indices(prices.indptr), self._cell[prices.indices], prices.data),
             np.zeros(count + 1, np.uint32),
             *np.zeros((2, count)),
         )
@@ -105,8 +106,8 @@ def _pruned(response: sp.csr_array) -> sp.csr_array:
     return response
 
 
-def _rows(matrix: sp.csr_array) -> Rows:
-    return Rows(indices(matrix.indptr), indices(matrix.indices), matrix.data)
+def _rows(matrix: sp.csr_array) -> SparseRows:
+    return SparseRows(indices(matrix.indptr), indices(matrix.indices), matrix.data)
 
 
 def _packed(

@@ -9,19 +9,12 @@ import math
 from typing import NamedTuple
 
 from combgraph.arrays import Floats, Ints
-from combgraph.compiling import inlined, kernel
+from combgraph.compiling import kernel
 from combgraph.kernels.latent import EITHER_SIGN, STILL, Latent
+from combgraph.kernels.sparse_rows import SparseRows, add_row, row_times
 from combgraph.samplers.exact.segments import curvature
 
 _SHARPNESS = 1.5
-
-
-class Rows(NamedTuple):
-    """A sparse matrix with a row for each entry of a certificate."""
-
-    start: Ints
-    column: Ints
-    value: Floats
 
 
 class Followers(NamedTuple):
@@ -30,28 +23,14 @@ class Followers(NamedTuple):
     certificate: Floats
     freedom: Ints
     part: Ints
-    prices: Rows  # by cell: the bounds are ``certificate @ prices``
+    prices: SparseRows  # by cell: the bounds are ``certificate @ prices``
     moving: Ints  # the last number says how many are listed
     anchor: Floats
     slope: Floats  # of the entry in its shift
 
 
-@inlined
-def _times(rows: Rows, row: int, vector: Floats) -> float:
-    total = 0.0
-    for e in range(rows.start[row], rows.start[row + 1]):
-        total += rows.value[e] * vector[rows.column[e]]
-    return total
-
-
-@inlined
-def _add_row(rows: Rows, row: int, factor: float, vector: Floats) -> None:
-    for e in range(rows.start[row], rows.start[row + 1]):
-        vector[rows.column[e]] += factor * rows.value[e]
-
-
 @kernel
-def set_anchors(followers: Followers, response: Rows, position: Floats) -> None:
+def set_anchors(followers: Followers, response: SparseRows, position: Floats) -> None:
     """Anchor the certificate of a piece that has just been frozen."""
     count = 0
     for v in range(len(followers.freedom)):
@@ -63,12 +42,17 @@ def set_anchors(followers: Followers, response: Rows, position: Floats) -> None:
         if sign != EITHER_SIGN:
             size = _SHARPNESS * max(sign * anchor, 1e-300)
             anchor = sign * (size + math.log(-math.expm1(-size))) / _SHARPNESS
-        followers.anchor[v] = anchor - _times(response, v, position)
+        followers.anchor[v] = anchor - row_times(response, v, position)
 
 
 @kernel
 def place(
-    followers: Followers, response: Rows, position: Floats, wanted: Ints, bound: Floats, out: Floats
+    followers: Followers,
+    response: SparseRows,
+    position: Floats,
+    wanted: Ints,
+    bound: Floats,
+    out: Floats,
 ) -> None:
     """Move the wanted parts' certificate and bounds to a position.
 
@@ -80,7 +64,7 @@ def place(
     for v in moving:
         if wanted[followers.part[v]] == 0:
             continue
-        value, sign = followers.anchor[v] + _times(response, v, position), followers.freedom[v]
+        value, sign = followers.anchor[v] + row_times(response, v, position), followers.freedom[v]
         followers.slope[v] = 1.0
         if sign != EITHER_SIGN:
             z = _SHARPNESS * sign * value
@@ -94,20 +78,20 @@ def place(
             bound[prices.column[e]] = 0.0
     for v in moving:
         if wanted[followers.part[v]] > 0:
-            _add_row(prices, v, followers.certificate[v], bound)
+            add_row(prices, v, followers.certificate[v], bound)
 
 
 @kernel
 def pull(
-    followers: Followers, response: Rows, wanted: Ints, residuals: Floats, out: Floats
+    followers: Followers, response: SparseRows, wanted: Ints, residuals: Floats, out: Floats
 ) -> None:
     """Add to `out` the gradient that comes by way of the certificate last placed."""
     for v in followers.moving[: followers.moving[-1]]:
         if wanted[followers.part[v]] > 0:
             slope = followers.slope[v]
             from_jacobian = _SHARPNESS * followers.freedom[v] * (1.0 - slope)
-            _add_row(
-                response, v, from_jacobian - slope * _times(followers.prices, v, residuals), out
+            add_row(
+                response, v, from_jacobian - slope * row_times(followers.prices, v, residuals), out
             )
 
 

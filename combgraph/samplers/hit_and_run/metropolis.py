@@ -8,22 +8,16 @@ import numpy as np
 from combgraph.arrays import Bools, Floats, Ints, Stream
 from combgraph.compiling import inlined, kernel
 from combgraph.kernels.random import normal_beyond, uniform
+from combgraph.kernels.sparse_rows import SparseRows, row_times
 from combgraph.problem import Cells
 from combgraph.samplers.duals import Duals
-from combgraph.samplers.hit_and_run.polyhedron import (
-    Prices,
-    Rows,
-    Scratch,
-    Settings,
-    draw_duals,
-    price,
-)
+from combgraph.samplers.hit_and_run.polyhedron import Rows, Scratch, Settings, draw_duals
 
 
 class Layout(NamedTuple):
     """The cells as rows of `prices`, in order of observation."""
 
-    prices: Prices
+    prices: SparseRows  # whose columns count the duals within the row's observation
     runs: Ints  # (3 n + 1,): observation i has the `Rows` runs[3 i : 3 i + 4]
     dual_start: Ints  # (n + 1,)
     row_of: Ints  # (n, d), -1 where there is no cell
@@ -52,7 +46,7 @@ def lay_out(duals: Duals, cells: Cells) -> Layout:
     offsets = np.repeat(duals.start[cells.observation[cell]], np.diff(matrix.indptr))
     local = (matrix.indices - offsets).astype(np.uint32)
     return Layout(
-        Prices(matrix.indptr.astype(np.uint64), local, matrix.data),
+        SparseRows(matrix.indptr.astype(np.uint64), local, matrix.data),
         np.searchsorted(run[cell], np.arange(3 * cells.shape[0] + 1)),
         duals.start,
         cells.spread(np.argsort(cell), -1),
@@ -73,7 +67,7 @@ def new_state(layout: Layout, stream: Stream, u: Floats) -> State:
 @inlined
 def _propose(layout: Layout, stream: Stream, mean: Floats, row: int, u: Floats) -> float:
     side = layout.side[row]
-    floor = price(layout.prices, row, u) if layout.open[row] else -math.inf
+    floor = row_times(layout.prices, row, u) if layout.open[row] else -math.inf
     return normal_beyond(stream, mean[layout.cell[row]], side * floor, side)
 
 
@@ -116,7 +110,7 @@ def _update_one(
             row = row_of[block[k]]
             if row >= rows.bounds:
                 old_ceiling = layout.side[row] * state.zeta[layout.cell[row]]
-                if price(layout.prices, row, second_u) > old_ceiling:
+                if row_times(layout.prices, row, second_u) > old_ceiling:
                     return False
 
     for k in range(len(block)):

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph.arrays import Floats, Ints, Stream
+from combgraph.arrays import Floats, Stream
 from combgraph.compiling import inlined, kernel, vectorised
 from combgraph.kernels.random import exponential, fill_normal, normal_above, uniform
+from combgraph.kernels.sparse_rows import SparseRows, row_times
 
 _ONE = np.uint64(1)  # Unsigned indices spare numba its test for a negative one.
 _MINUS_ZERO = np.uint64(1 << 63)
@@ -18,16 +19,8 @@ _LEAST_SLACK = 1e-300  # Rounding must not put a point on or beyond a wall.
 _Ends = tuple[float, float]
 
 
-class Prices(NamedTuple):
-    """A sparse matrix by rows, whose columns count the duals within the row's observation."""
-
-    start: Ints
-    dual: Ints
-    weight: Floats
-
-
 class Rows(NamedTuple):
-    """An observation's rows of `Prices`, in three runs that each end where the next begins."""
+    """An observation's rows of the prices, in three runs that each end where the next begins."""
 
     first: int  # rows with no entry
     bounds: int  # rows with one, which bound a single dual
@@ -52,15 +45,6 @@ class Scratch(NamedTuple):
     low: Floats  # by dual
     high: Floats  # by dual
     trial: Floats  # by dual
-
-
-@inlined
-def price(prices: Prices, row: int, u: Floats) -> float:
-    """One entry of ``prices @ u``."""
-    total = 0.0
-    for entry in range(prices.start[row], prices.start[row + 1]):
-        total += prices.weight[entry] * u[prices.dual[entry]]
-    return total
 
 
 @inlined
@@ -92,12 +76,12 @@ def normal_between(stream: Stream, low: float, high: float) -> float:
 
 
 @inlined
-def _find_box(prices: Prices, rows: Rows, scratch: Scratch, size: int) -> None:
+def _find_box(prices: SparseRows, rows: Rows, scratch: Scratch, size: int) -> None:
     for k in range(size):
         scratch.low[k], scratch.high[k] = 0.0, math.inf
     for row in range(rows.bounds, rows.links):
         entry = prices.start[row]
-        dual, weight = prices.dual[entry], prices.weight[entry]
+        dual, weight = prices.column[entry], prices.value[entry]
         limit = scratch.ceiling[row - rows.first] / weight
         if weight > 0.0:
             scratch.high[dual] = min(scratch.high[dual], limit)
@@ -107,7 +91,7 @@ def _find_box(prices: Prices, rows: Rows, scratch: Scratch, size: int) -> None:
 
 @kernel
 def _by_rejection(
-    stream: Stream, prices: Prices, rows: Rows, settings: Settings, scratch: Scratch, u: Floats
+    stream: Stream, prices: SparseRows, rows: Rows, settings: Settings, scratch: Scratch, u: Floats
 ) -> bool:
     """Propose from the kernel on the box; `u` is left alone if every try breaks a link."""
     trial = scratch.trial
@@ -118,7 +102,7 @@ def _by_rejection(
             else:
                 trial[k] = exponential_between(stream, 1.0, scratch.low[k], scratch.high[k])
         row = rows.links
-        while row < rows.end and price(prices, row, trial) <= scratch.ceiling[row - rows.first]:
+        while row < rows.end and row_times(prices, row, trial) <= scratch.ceiling[row - rows.first]:
             row += 1
         if row == rows.end:
             for k in range(len(u)):
@@ -159,7 +143,7 @@ def _length(stream: Stream, half_gaussian: bool, u: Floats, v: Floats, ends: _En
 
 @kernel
 def _by_walking(
-    stream: Stream, prices: Prices, rows: Rows, settings: Settings, scratch: Scratch, u: Floats
+    stream: Stream, prices: SparseRows, rows: Rows, settings: Settings, scratch: Scratch, u: Floats
 ) -> None:
     """Hit-and-run from `u`. A direction's length cancels, so it is not normalised.
 
@@ -168,12 +152,12 @@ def _by_walking(
     size, links = len(u), rows.end - rows.links
     slack, rate = scratch.slack[: 2 * size + links], scratch.rate[: 2 * size + links]
     v, minus_v, link_rate = rate[:size], rate[size:], rate[2 * size :]
-    start, dual, weight = prices.start[rows.links :], prices.dual, prices.weight
+    start, dual, weight = prices.start[rows.links :], prices.column, prices.value
     for k in range(size):
         slack[k] = max(scratch.high[k] - u[k], _LEAST_SLACK)
         slack[size + k] = max(u[k] - scratch.low[k], _LEAST_SLACK)
     for row in range(rows.links, rows.end):
-        room = scratch.ceiling[row - rows.first] - price(prices, row, u)
+        room = scratch.ceiling[row - rows.first] - row_times(prices, row, u)
         slack[2 * size + row - rows.links] = max(room, _LEAST_SLACK)
     for _ in range(settings.steps):
         fill_normal(stream, v)
@@ -196,7 +180,7 @@ def _by_walking(
 
 @kernel
 def draw_duals(
-    stream: Stream, prices: Prices, rows: Rows, settings: Settings, scratch: Scratch, u: Floats
+    stream: Stream, prices: SparseRows, rows: Rows, settings: Settings, scratch: Scratch, u: Floats
 ) -> None:
     """Replace `u`, a point under ``scratch.ceiling``: exactly by rejection, or else by a walk."""
     _find_box(prices, rows, scratch, len(u))
