@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 from matplotlib.figure import Figure
 from scipy.stats import sem
 
@@ -14,7 +15,7 @@ from benchmarks.paper.session import Session, print_table
 from benchmarks.workloads import colony
 
 _EXACT_STEPS = 6000
-_WALK_STEPS = 36_000
+_WALK_STEPS = 250_000
 _SEXES = {"male": "#0072B2", "female": "#D55E00"}
 
 
@@ -66,7 +67,9 @@ def ducks(session: Session) -> None:
     paper = ["paper", *map(_interval, published.DUCKS.values()), "50,000", ""]
     header = ["", "intercept", "male weight", "female weight", "iterations", "least bulk ESS"]
     print_table(header, [paper, *(row(name, fit) for name, fit in fits.items())])
-    print(f"Hit-and-run accepted {float(walk.sample_stats['acceptance'].mean()):.0%}.\n")
+    print(f"Hit-and-run accepted {float(walk.sample_stats['acceptance'].mean()):.0%}.")
+    errors = (f"{term} {_errors(walk.draws(term))}" for term in published.DUCKS)
+    print(f"Its Monte Carlo errors, of the mean (and the ends): {'; '.join(errors)}.\n")
 
     effort = {"draws": 20, "noise": 10} if session.quick else {}
     birds = _median_birds(exact.predict(progress=False, workers=1, **effort).nodes())
@@ -80,6 +83,11 @@ def ducks(session: Session) -> None:
 
 def _interval(values: tuple[float, float, float]) -> str:
     return "{:.3f} ({:.3f}, {:.3f})".format(*values)
+
+
+def _errors(draws: np.ndarray) -> str:
+    ends = (array_stats.mcse(draws, method="quantile", prob=prob) for prob in (0.025, 0.975))
+    return _interval((array_stats.mcse(draws), *ends))
 
 
 def _median_birds(nodes: pd.DataFrame) -> pd.DataFrame:
