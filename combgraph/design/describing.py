@@ -107,6 +107,18 @@ def coding_notes(coding: Coding, design: Design) -> list[str]:
     return notes
 
 
+def record_notes(problem: Problem) -> list[str]:
+    """A sentence if no item is ever on, which leaves the utilities without a lower bound."""
+    records = problem.design.cells.take(problem.records)
+    # The start has an item on wherever the rules demand one.
+    if problem.start.any() or (records == 1).any() or not (records == 0).any():
+        return []
+    return [
+        "No item is on in any record. The records cannot say how low the utilities are, so the "
+        "size of every estimate comes from its prior. Check that they were read as you meant."
+    ]
+
+
 def _correlation(pair: np.ndarray) -> float:
     with np.errstate(all="ignore"):
         return np.corrcoef((pair.toarray() if hasattr(pair, "toarray") else pair).T)[0, 1]
@@ -120,10 +132,11 @@ def identification_note(found: "Identification", problem: Problem, items: tuple[
         (f"{design.covariates[k]}[{items[j]}]", note) for (k, j), note in found.beta_notes.items()
     ]
     marked += [(f"sd[{design.groups[k].name}]", note) for k, note in found.sd_notes.items()]
+    cause = "The rules and the unknown entries" if found.silent.any() else "The rules"
     sentences = [
         f"{opening}: {first_few(names, 3)}."
         for collinear, opening in (
-            (False, "The rules leave these unidentified"),
+            (False, f"{cause} leave these unidentified"),
             (True, "These columns are collinear"),
         )
         if (names := [name for name, note in marked if note.startswith("collinear") == collinear])

@@ -40,6 +40,7 @@ class Specification:
         """Sentences on what needs care, apart from identification."""
         problem = self.problem
         notes = describing.coding_notes(self.coding, problem.design)
+        notes += describing.record_notes(problem)
         if self.states is not None:
             available, misreported = self.conditions.available, problem.misreport is not None
             notes += previous.cautions(self.states[:-1], problem.records, available, misreported)

@@ -170,3 +170,15 @@ def test_a_block_that_is_not_integral_is_refused_only_at_fit_time():
     fitted = cg.Model(rules, np.zeros((1, 91)))
     with pytest.raises(cg.NotIntegral):
         fitted.fit(progress=False)
+
+
+def test_records_with_nothing_on_get_a_warning_unless_the_rules_imply_something():
+    with pytest.warns(cg.CombgraphWarning, match="No item is on in any record"):
+        cg.Model(cg.Constraints([[1, 1]], [1]), np.array([[0, 0], [np.nan, 0]]))
+    exactly_one = cg.Constraints([[1, 1], [-1, -1]], [1, -1])
+    assert not cg.Model(exactly_one, np.array([[0, np.nan]]), per_item="1")._notes
+
+
+def test_unknown_entries_share_the_blame_for_unidentified_terms():
+    (note,) = cg.Model(cg.Constraints([[1, 1]], [1]), np.full((3, 2), np.nan)).notes
+    assert note.startswith("The rules and the unknown entries leave these unidentified: Intercept")
