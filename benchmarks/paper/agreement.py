@@ -1,5 +1,6 @@
 """The samplers against a posterior that needs no Markov chain: that of the smallest survey."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +44,14 @@ def closed_form(workload: Workload, proposals: int) -> Moments:
         chances = np.choose(response, probabilities(X @ beta.reshape(-1, 2)))
         return np.log(np.maximum(chances, 1e-300)).sum() - beta @ beta / (2 * _PRIOR_VARIANCE)
 
-    found = optimize.minimize(lambda beta: -log_posterior(beta), np.zeros(workload.truth.size))
-    proposal = stats.multivariate_t(found.x, 1.2 * found.hess_inv, df=10, seed=0)
+    mode = optimize.minimize(lambda beta: -log_posterior(beta), np.zeros(workload.truth.size)).x
+    # The optimiser's own estimate of the curvature can be far too narrow in some directions.
+    slope = partial(optimize.approx_fprime, f=log_posterior, epsilon=1e-4)
+    covariance = np.linalg.inv(-optimize.approx_fprime(mode, slope, 1e-4))
+    proposal = stats.multivariate_t(mode, (covariance + covariance.T) / 2, df=10, seed=0)
     draws = proposal.rvs(proposals)
     weights = special.softmax([log_posterior(beta) for beta in draws] - proposal.logpdf(draws))
+    assert 1 / (weights @ weights) > proposals / 4, "the proposal does not suit the posterior"
     mean = weights @ draws
     sd = np.sqrt(weights @ (draws - mean) ** 2)
     influences = np.array([draws - mean, ((draws - mean) ** 2 - sd**2) / (2 * sd)])
