@@ -1,5 +1,6 @@
 """Posterior predictive checks: does the model produce records like the real ones?"""
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,8 +10,9 @@ import pandas as pd
 
 from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, frozen
-from combgraph.errors import CombgraphError
+from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph.limits import require_memory
+from combgraph.predicting.engine import scenario_of
 from combgraph.predicting.replicates import Replicates, as_graphs
 from combgraph.predicting.statistics import Statistic, are_pairs, named, traits
 from combgraph.running.settings import seed_for
@@ -109,7 +111,7 @@ def replicate(
     They look as records do: with misreports, and with NaN where the real record is unknown.
     ``recorded=False`` gives the true responses. ``previous`` follows each replicate's own history.
     """
-    scenario = fit.model.scenario(data, graph, forward=True, **observations)
+    scenario = scenario_of(fit, data, graph, observations | {"forward": True})
     return Replicates(fit, scenario, whole_number("draws", draws, 1), seed_for(fit, seed), recorded)
 
 
@@ -137,7 +139,16 @@ def check(
     (of any numeric attribute at the two ends of the edges that are on), or a function that returns
     one number or several. It gets the (n, d) array, or with `graphs` a list of n graphs.
     """
-    return check_all(fit, [statistic], draws, graphs=graphs, seed=seed)[0]
+    (result,) = check_all(fit, [statistic], draws, graphs=graphs, seed=seed)
+    if np.isnan(result.p_value):
+        unknown = callable(statistic) and np.isnan(fit.model.problem.records).any()
+        warnings.warn(
+            f"Nothing was checked: {result.name} is undefined for the records, or for every "
+            "replicate." + " Unknown entries are NaN; skip them, as np.nansum does." * int(unknown),
+            CombgraphWarning,
+            stacklevel=3,
+        )
+    return result
 
 
 def check_all(
@@ -171,7 +182,19 @@ def _statistic(given: Any, scenario: "Scenario", graphs: bool) -> Statistic:
     if not callable(given):
         return named(str(given), scenario)
     name = getattr(given, "__name__", "<lambda>").replace("<lambda>", "the statistic")
-    return Statistic(name, lambda Y: given(as_graphs(scenario, Y) if graphs else Y.copy()))
+
+    def apply(Y: Floats) -> Any:
+        responses = as_graphs(scenario, Y) if graphs else Y.copy()
+        try:
+            return given(responses)
+        except (AttributeError, TypeError) as error:
+            form = (
+                "a list of graphs" if graphs else "an array; graphs=True gives it a list of graphs"
+            )
+            error.add_note(f"check() called {name} with {form}.")
+            raise
+
+    return Statistic(name, apply)
 
 
 def _labels(statistic: Statistic, value: Any) -> pd.Index | None:

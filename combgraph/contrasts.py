@@ -1,5 +1,6 @@
 """Differences in probability, which are easier to read than coefficients under competition."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -7,8 +8,16 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Bools
-from combgraph.errors import CombgraphError, first_few
-from combgraph.predicting.engine import Options, Run, TermsOf, cases_of, choose_effort, terms_of
+from combgraph.errors import CombgraphError, CombgraphWarning, first_few
+from combgraph.predicting.engine import (
+    Options,
+    Run,
+    TermsOf,
+    cases_of,
+    choose_effort,
+    scenario_of,
+    terms_of,
+)
 from combgraph.predicting.estimates import Sampled
 from combgraph.predicting.means import Terms
 from combgraph.predicting.outcomes import Case
@@ -64,11 +73,13 @@ def contrast(
             'selections, such as where={"sex": "F"}, versus={"sex": "M"}.'
         )
     options = Options(level, draws, noise, seed, workers, executor, progress)
-    plain = fit.model.scenario(data, graph, **observations)
+    plain = scenario_of(fit, data, graph, observations)
     units = Units(plain.constraints)
     nodes = units.of_nodes(of)
     wishes = where, where if versus is None else versus
     selections = [_select(plain, units, nodes, wish) for wish in wishes]
+    if where and versus:
+        _warn_of_omissions(where, versus, set(_by_observation(plain)))
     sets = units.sets[: len(units.nodes) * nodes]
 
     def side(replaced: Any, wanted: Bools) -> tuple["Scenario", list[Case]]:
@@ -128,14 +139,28 @@ def _means(run: Run, selections: list[_Selection], nodes: bool) -> list[Sampled]
     return means
 
 
+def _by_observation(scenario: "Scenario") -> dict[Any, pd.Series]:
+    index = scenario.observations
+    labels = {index.name or "observation": pd.Series(index.to_flat_index())}
+    return labels | dict(scenario.data.items())
+
+
+def _warn_of_omissions(where: Mapping[str, Any], versus: Mapping[str, Any], data: set[Any]) -> None:
+    """A column is omitted if `versus` has no other of its kind, of data or of members, for it."""
+    replaced = {name in data for name in versus if name not in where}
+    if omitted := [name for name in where if name not in versus and (name in data) not in replaced]:
+        warnings.warn(
+            f"where selects by {first_few(omitted)} and versus does not, so the second mean is "
+            f"over every {omitted[0]}. Repeat it in versus, or list all its values there.",
+            CombgraphWarning,
+            stacklevel=4,
+        )
+
+
 def _select(scenario: "Scenario", units: Units, nodes: bool, wishes: Any) -> _Selection:
     if not isinstance(wishes, Mapping | None):
         raise CombgraphError('where and versus must be dicts by column, such as {"week": 6}.')
-    index = scenario.observations
-    data = {index.name or "observation": pd.Series(index.to_flat_index())} | dict(
-        scenario.data.items()
-    )
-    table = units.table(nodes)
+    index, data, table = scenario.observations, _by_observation(scenario), units.table(nodes)
     observations, members = np.ones(len(index), bool), np.ones(len(table), bool)
     for name, wish in (wishes or {}).items():
         if name in data:
@@ -162,8 +187,11 @@ def _matches(column: pd.Series, wish: Any, name: str) -> Bools:
     is_label = isinstance(wish, tuple) and equal_to(column, wish).any()
     wanted = list(wish) if pd.api.types.is_list_like(wish) and not is_label else [wish]
     hits = [equal_to(column, value) for value in wanted]
+    if name == "item":  # The table may hold an item's name in place of its label.
+        hits = [hit | equal_to(column, str(value)) for value, hit in zip(wanted, hits, strict=True)]
     if absent := [repr(value) for value, hit in zip(wanted, hits, strict=True) if not hit.any()]:
+        values = [repr(value) if isinstance(value, str) else value for value in column.unique()]
         raise CombgraphError(
-            f"no {name} is {first_few(absent)}. Its values are {first_few(column.unique(), 10)}."
+            f"no {name} is {first_few(absent)}. Its values are {first_few(values, 10)}."
         )
     return np.any([np.zeros(len(column), bool), *hits], axis=0)

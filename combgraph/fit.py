@@ -119,7 +119,8 @@ class Fit:
 
     def _summary(self, level: float, effects: bool, workers: int | None = None) -> pd.DataFrame:
         if not isinstance(level, float) or (level, effects) not in self._summaries:
-            known, approximate = self._model.identification, self._settings["approximate"]
+            known = self._model._identification_for(self._settings["method"])
+            approximate = self._settings["approximate"]
             table = summarise(self._posterior, known, approximate, level, effects, workers)
             self._summaries[level, effects] = table
         return self._summaries[level, effects]
@@ -136,16 +137,17 @@ class Fit:
         """The draws as the installed ArviZ takes them: InferenceData before 1.0, else a DataTree.
 
         ``az.loo`` and ``az.compare`` need `log_likelihood`: True, or a result of
-        `Fit.log_likelihood`, in which case only the draws that it used are included.
+        `Fit.log_likelihood`, in which case only the draws that it used are included. The values
+        carry the correction for Monte Carlo noise that `loo` makes.
         """
-        from combgraph.likelihood.pointwise import require_log_likelihood
+        from combgraph.likelihood.pointwise import for_weighting, require_own
 
         groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
         if log_likelihood is not False:
             given = self.log_likelihood() if log_likelihood is True else log_likelihood
-            logs = require_log_likelihood(given)[["log_likelihood"]]
+            logs = for_weighting(require_own(given, self))
             groups = {name: group.sel(draw=logs["draw"]) for name, group in groups.items()}
-            groups["log_likelihood"] = logs.rename(log_likelihood="response")
+            groups["log_likelihood"] = logs.to_dataset(name="response")
         return for_arviz(groups, self._settings["versions"]["combgraph"])
 
     def predict(self, data: Any = None, graph: Any = None, **options: Any) -> "Prediction":
@@ -195,15 +197,20 @@ class Fit:
 
         return log_likelihood(self, draws, particles, seed, workers, progress)
 
-    def loo(self, log_likelihood: xr.Dataset | None = None) -> "Score":
+    def loo(self, log_likelihood: xr.Dataset | None = None, **options: Any) -> "Score":
         """Leave-one-observation-out cross-validation by Pareto-smoothed importance sampling.
 
-        Pass a result of `Fit.log_likelihood` to use other settings than its defaults. Where the
-        score cannot be trusted, a warning says so; `kfold` is then the remedy.
+        Pass this fit's `log_likelihood`, or the `options` with which to compute it. Where the score
+        cannot be trusted, a warning says so; `kfold` is then the remedy.
         """
+        from combgraph.likelihood.pointwise import require_own
         from combgraph.likelihood.scores import loo
 
-        return loo(self.log_likelihood() if log_likelihood is None else log_likelihood)
+        if log_likelihood is None:
+            log_likelihood = self.log_likelihood(**options)
+        elif options:
+            raise CombgraphError(f"give loo() a log-likelihood or {first_few(options)}, not both.")
+        return loo(require_own(log_likelihood, self), self._model.problem.records)
 
     def kfold(self, folds: Any = 5, *, seed: int = 0, **options: Any) -> "Score":
         """K-fold cross-validation of the items' log score, with one new fit for each fold.
@@ -299,7 +306,7 @@ def fit_model(
         )
     try:
         # These are the defaults of `summary`, which then finds its table ready.
-        problem = convergence_problem(fit._summary(0.95, False, workers), fit.sample_stats)
+        problem = convergence_problem(fit._summary(0.95, False, workers), method, fit.sample_stats)
     except KeyboardInterrupt:  # This takes seconds for a large model, and must not cost its draws.
         problem = "The check of convergence was interrupted; see fit.summary()."
     if problem:

@@ -182,23 +182,29 @@ class Model:
     @cached_property
     def identification(self) -> "Identification":
         """The coefficients that the rules leave unidentified, or that are collinear."""
-        from combgraph.identification import identify
-
-        return identify(self.problem)
+        return self._identification_for("exact")
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         return tuple(self._specification.notes())
 
-    def _identification_note(self) -> str:
-        found = self.identification
+    def _identification_for(self, method: str) -> "Identification":
+        from combgraph.identification import identify
+
+        return identify(self.problem.without_rules if method == "unconstrained" else self.problem)
+
+    def _identification_note(self, method: str) -> str:
+        found = self._identification_for(method)
         items = self.constraints.item_names if found.beta_notes else ()
         return describing.identification_note(found, self.problem, items)
+
+    def _notes_for(self, method: str) -> tuple[str, ...]:
+        return tuple(filter(None, (*self._notes, self._identification_note(method))))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Plain sentences on what needs care in reading the results."""
-        return tuple(filter(None, (*self._notes, self._identification_note())))
+        return self._notes_for("exact")
 
     def fit(
         self,
@@ -226,7 +232,7 @@ class Model:
 
         if method != "unconstrained":
             self.problem.plan.require_exact()
-        if note := self._identification_note():
+        if note := self._identification_note(method):
             warnings.warn(note, CombgraphWarning, stacklevel=2)
         return fit_model(
             self, draws=draws, warmup=warmup, chains=chains, seed=seed, method=method,

@@ -16,7 +16,15 @@ from combgraph.arrays import Bools, Floats, frozen
 from combgraph.constraints import Constraints
 from combgraph.display import card
 from combgraph.predicting import exchange, graphs
-from combgraph.predicting.engine import Options, Run, cases_of, choose_effort, keeps_rules, terms_of
+from combgraph.predicting.engine import (
+    Options,
+    Run,
+    cases_of,
+    choose_effort,
+    keeps_rules,
+    scenario_of,
+    terms_of,
+)
 from combgraph.predicting.gathering import gather
 from combgraph.predicting.tables import Tables
 from combgraph.predicting.units import Units
@@ -237,7 +245,7 @@ def predict(
     fall as the problem grows. The result depends on `seed`, by default the fit's, and never on
     `workers` or `executor`.
     """
-    scenario = fit.model.scenario(data, graph, **observations)
+    scenario = scenario_of(fit, data, graph, observations)
     options = Options(level, draws, noise, seed, workers, executor, progress)
     units = Units(scenario.constraints)
     cases = cases_of(fit, scenario, units.sets, terms_of(scenario))

@@ -1,14 +1,15 @@
 """A model reduced to arrays: all that a sampler needs, and nothing about graphs or formulas."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.blocks import Plan
+from combgraph.blocks import Plan, make_plan
 
 
 @dataclass(frozen=True)
@@ -97,3 +98,13 @@ class Problem:
     start: Bools  # (n, d): feasible responses that agree with the records as far as any can
     misreport: Misreport = None  # (false yes, false no)
     tight: Bools | None = None  # (n, m): rules that the true response is known to meet exactly
+
+    @cached_property
+    def without_rules(self) -> "Problem":
+        """The same records and design, as independent items."""
+        cells = self.design.cells
+        A, b = sp.csr_array((0, cells.shape[1])), np.zeros((1, 0))
+        available = cells.spread(np.ones(len(cells), bool), False)
+        plan = make_plan(A, b, None if available.all() else available)
+        start = np.where(np.isnan(self.records), self.start, self.records == 1)
+        return replace(self, A=A, b=b, plan=plan, start=start, tight=None)

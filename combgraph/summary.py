@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 400
-_MOST_ZERO_ESTIMATES = 0.5
+_MOST_ZEROS, _LEAST_ACCEPTANCE = 0.5, 0.1
 _ROWS_SHOWN = 12
 _COLUMNS = ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
 
@@ -84,7 +84,7 @@ def _notes(
     return notes.ravel().tolist()
 
 
-def convergence_problem(summary: pd.DataFrame, stats: xr.Dataset) -> str | None:
+def convergence_problem(summary: pd.DataFrame, method: str, stats: xr.Dataset) -> str | None:
     """Plain sentences on what is wrong with the draws behind a summary, or None if nothing is."""
     ess = summary[["ess_bulk", "ess_tail"]].min(axis=1)
     apart = summary["r_hat"][summary["r_hat"] > LARGEST_R_HAT].sort_values(ascending=False)
@@ -108,15 +108,20 @@ def convergence_problem(summary: pd.DataFrame, stats: xr.Dataset) -> str | None:
         )
     if not findings:
         return None
-    return " ".join([*findings, _remedy(stats)])
+    return " ".join([*findings, _remedy(method, stats)])
 
 
-def _remedy(stats: xr.Dataset) -> str:
-    zeros = float(stats["zero_estimate"].mean()) if "zero_estimate" in stats else 0.0
-    if zeros > _MOST_ZERO_ESTIMATES:
+def _remedy(method: str, stats: xr.Dataset) -> str:
+    """What to change. Longer chains are no use where the sampler is stalled."""
+    if method == "pseudo_marginal" and (zeros := stats["zero_estimate"].mean()) > _MOST_ZEROS:
         return (
             f"The likelihood's estimate collapsed to zero for {zeros:.0%} of the proposals, which "
             'holds the chains still. Raise simulations=, or use method="exact".'
+        )
+    if method == "hit_and_run" and (accepted := stats["acceptance"].mean()) < _LEAST_ACCEPTANCE:
+        return (
+            f"Only {accepted:.1%} of the proposed utilities were accepted, so the chains stay near "
+            'their start and the estimates may be far off. Lower block=, or use method="exact".'
         )
     return "Fit again with more draws= and warmup= before relying on these."
 
@@ -136,7 +141,7 @@ def overview(fit: "Fit") -> tuple[str, pd.DataFrame, list[str]]:
         "diverging" in stats and f"Divergent draws: {int(stats['diverging'].sum()):,}.",
         approximate and f"This posterior is approximate: {approximate.rstrip('.')}.",
         settings["interrupted"] and "The run was interrupted.",
-        convergence_problem(summary, stats),
+        convergence_problem(summary, settings["method"], stats),
     ]
     table = shown if shown["note"].any() else shown.drop(columns="note")
     return headline, table, [str(remark) for remark in remarks if remark]

@@ -1,6 +1,7 @@
 """Observations to fit or to predict: their rules, their variables and their design."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from combgraph.design.coding import Coding
 from combgraph.design.observations import read_data
 from combgraph.design.tables import read_availability, read_item_data
 from combgraph.design.variables import PREVIOUS, Variable, Variables
-from combgraph.errors import CombgraphError, first_few
+from combgraph.errors import CombgraphError, CombgraphWarning, first_few
 from combgraph.limits import require_memory
 from combgraph.observations import is_counting
 from combgraph.problem import Cells, Design
@@ -182,6 +183,8 @@ def make_scenario(
         off = np.zeros((1, len(new.constraints.items)), bool)
         design, after_on = (coding.design(new.variables(state, change)) for state in (off, ~off))
         last_on = _last_on(fitted, new, states)
+    for slip in _likely_slips(fitted, new, coding, change, design):
+        warnings.warn(slip, CombgraphWarning, stacklevel=6)
     return new.scenario(design, design_after_on=after_on, last_on=last_on)
 
 
@@ -205,6 +208,28 @@ def _check(fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[
             raise CombgraphError(
                 f"{name} was given for the fitted observations and items only. Pass "
                 f"{'item_data' if new.uses_graph else 'W'}= for the new ones."
+            )
+
+
+def _likely_slips(
+    fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[str, Any], design: Design
+) -> Iterator[str]:
+    """Sentences on values that have a meaning, but seldom the one intended."""
+    for name in coding.variables:
+        if name in fitted.data and fitted.data[name].dtype.kind == "M":
+            values = new.variables(None, change).lookup(name).values
+            if values.dtype.kind in "iuf":
+                yield (
+                    f"{name} was fitted as dates, so the number {values.iloc[0]:g} is read as that "
+                    "many days after 1 January 1970. Give a date."
+                )
+    for term, group in zip(coding.shared.formula.groups, design.groups, strict=True):
+        unseen = group.levels[len(coding.levels[group.name]) :]
+        if unseen and any(name in change for factor in term.factors for name in factor.variables):
+            yield (
+                f"{first_few(map(repr, unseen))} is not among the fitted levels of {group.name} "
+                f"({first_few(coding.levels[group.name])}), so its effect is drawn afresh, as for "
+                "a stranger. Check the spelling."
             )
 
 

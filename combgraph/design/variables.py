@@ -190,6 +190,11 @@ def _others(count: int, noun: str) -> str:
 
 def _changed(name: str, values: pd.Series, change: Any) -> pd.Series:
     new = change(values.copy()) if callable(change) else change
+    if isinstance(new, str) and values.dtype.kind == "M":
+        try:
+            new = pd.Timestamp.fromisoformat(new)
+        except ValueError:
+            raise CombgraphError(f"{name} holds dates; write {new!r} as year-month-day.") from None
     if isinstance(new, tuple) or np.ndim(new) == 0:
         return pd.Series([new], name=name).repeat(len(values)).reset_index(drop=True)
     if np.shape(new) != values.shape:

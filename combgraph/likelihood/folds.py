@@ -11,7 +11,7 @@ import pandas as pd
 from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
 from combgraph.errors import CombgraphError, CombgraphWarning
-from combgraph.likelihood.scores import Score
+from combgraph.likelihood.scores import Score, fingerprint
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit
@@ -23,7 +23,7 @@ _DRAWS, _NOISE = 200, 50
 def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
     """See `Fit.kfold`."""
     model, settings = fit.model, fit.settings
-    fold = _fold_of_each(folds, len(model.observations), whole_number("seed", seed, 0))
+    fold = _fold_of_each(folds, model.observations, whole_number("seed", seed, 0))
     if "checkpoint" in options:
         raise CombgraphError("kfold() makes several fits, so it takes no checkpoint=.")
     repeated = {name: settings[name] for name in _REPEATED}
@@ -33,6 +33,7 @@ def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
     where: dict[str, Any] = {
         name: options[name] for name in ("workers", "executor") if name in options
     }
+    said = model._notes_for(options.get("method", settings["method"]))
     scores, cautions = np.zeros(len(fold)), []
     for k in range(fold.max() + 1):
         with warnings.catch_warnings(record=True, action="always") as raised:
@@ -41,7 +42,7 @@ def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
             raise KeyboardInterrupt
         for warning in raised or ():
             # What holds for the whole model has been said, and does not spoil a prediction.
-            new = str(warning.message) not in model.notes
+            new = str(warning.message) not in said
             if issubclass(warning.category, CombgraphWarning) and new:
                 cautions.append(f"In the fit without fold {k + 1}: {warning.message}")
         held_out = trained._applied_to(model.subset(np.flatnonzero(fold == k)))
@@ -54,18 +55,24 @@ def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
         warnings.warn(caution, CombgraphWarning, stacklevel=3)
     # The split is named, so that scores from different splits are not compared by mistake.
     measure = f"{fold.max() + 1}-fold item log score [split {zlib.crc32(fold.tobytes()):08x}]"
-    return Score(
-        measure, pd.DataFrame({"score": scores, "fold": fold + 1}, model.observations), caution
-    )
+    pointwise = pd.DataFrame({"score": scores, "fold": fold + 1}, model.observations)
+    return Score(measure, pointwise, caution, _records=fingerprint(model.problem.records))
 
 
-def _fold_of_each(folds: Any, n: int, seed: int) -> Ints:
+def _fold_of_each(folds: Any, observations: pd.Index, seed: int) -> Ints:
+    n = len(observations)
     if isinstance(folds, Integral):
         if whole_number("folds", folds, 2) > n:
             raise CombgraphError(f"{n} observations cannot be split into {folds} folds; use fewer.")
         return np.random.default_rng(seed).permutation(n).astype(np.int64) % int(folds)
     if np.ndim(folds) != 1 or len(folds) != n:
         raise CombgraphError(f"folds must be a number, or a label for each of {n} observations.")
+    if (
+        isinstance(folds, pd.Series)
+        and observations.is_unique
+        and observations.isin(folds.index).all()
+    ):
+        folds = folds.loc[observations]
     fold = pd.factorize(pd.Series(folds))[0].astype(np.int64)
     if fold.min() < 0 or fold.max() < 1:
         raise CombgraphError("folds must hold at least two different labels, and none missing.")

@@ -2,17 +2,22 @@
 
 import threading
 import warnings
+import zlib
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+import scipy.sparse as sp
 import xarray as xr
+from scipy.special import gammaln
 from tqdm import tqdm
 
 from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
+from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
 from combgraph.kernels.random import new_stream
 from combgraph.likelihood.importance import Effort, Estimate
@@ -26,7 +31,7 @@ from combgraph.running.threads import single_threaded_blas, worker_count
 if TYPE_CHECKING:
     from combgraph.fit import Fit
 
-LARGEST_ERROR = 0.3
+LARGEST_ERROR, LARGEST_TOTAL_VARIANCE = 0.3, 5
 _STREAM = 2**31  # Beyond any chain's number, so the fit's own seed gives unrelated numbers here.
 
 
@@ -123,6 +128,7 @@ def log_likelihood(
             list(tqdm(filled, "Log-likelihood", len(labels), delay=2, disable=not progress))
         finally:
             likelihood.abandoned.set()
+    logs += _log_arrangements(fit.model.constraints, problem)
     axes = ("chain", "draw", "observation")
     plain = labels.dtype.kind in "iufM" and labels.is_unique
     result = xr.Dataset(
@@ -132,27 +138,67 @@ def log_likelihood(
             "draw": posterior["draw"],
             "observation": labels.rename(None) if plain else as_text(list(labels)),
         },
+        {"fit": _fingerprint(fit)},
     )
     if problem_found := noise_problem(result):
         warnings.warn(problem_found, CombgraphWarning, stacklevel=3)
     return result
 
 
-def require_log_likelihood(estimates: Any) -> xr.Dataset:
-    """`estimates`, if they are a result of `log_likelihood`."""
+def _log_arrangements(constraints: Constraints, problem: Problem) -> Floats | float:
+    """A flow of f is recorded as an edge's first f units, and any other f are as likely."""
+    if not constraints.has_units:
+        return 0.0
+    cells, edge = problem.design.cells, pd.factorize(constraints.item_table()["item"])[0]
+    records = cells.spread(cells.take(problem.records), np.nan)
+    units = sp.csr_array((np.ones(len(edge)), (np.arange(len(edge)), edge)))
+    on, off = ((records == value) @ units for value in (1, 0))
+    return (gammaln(on + off + 1) - gammaln(on + 1) - gammaln(off + 1)).sum(axis=1)
+
+
+def _fingerprint(fit: "Fit") -> str:
+    digest = 0
+    for _, draws in sorted(fit.posterior.data_vars.items()):
+        digest = zlib.crc32(np.ascontiguousarray(draws).data, digest)
+    return f"{digest:08x}"
+
+
+def require_own(estimates: Any, fit: "Fit") -> xr.Dataset:
+    """`estimates`, if they are a result of `log_likelihood` for this fit."""
     if not isinstance(estimates, xr.Dataset) or set(estimates) != {"log_likelihood", "mc_error"}:
         raise CombgraphError("log_likelihood must be what fit.log_likelihood() returned.")
+    if "fit" in estimates.attrs and estimates.attrs["fit"] != _fingerprint(fit):
+        raise CombgraphError(
+            "this log-likelihood belongs to another fit. Pass the result of this fit's own "
+            "log_likelihood()."
+        )
     return estimates
 
 
+def for_weighting(estimates: xr.Dataset) -> xr.DataArray:
+    """The logarithms, raised so that the likelihood's reciprocal is unbiased to first order.
+
+    Leave-one-out averages that reciprocal, which noise of relative variance v inflates by 1 + v.
+    The loss of about v from each observation's score would add up over the observations.
+    """
+    return estimates["log_likelihood"] + np.log1p(estimates["mc_error"] ** 2)
+
+
 def noise_problem(estimates: xr.Dataset) -> str | None:
-    """Sentences on the observations whose log-likelihood is too noisy, or None."""
-    typical = np.sqrt((estimates["mc_error"].to_numpy() ** 2).mean(axis=(0, 1)))
-    noisy = estimates["observation"].to_numpy()[~(typical <= LARGEST_ERROR)]
-    if not len(noisy):
-        return None
-    return (
-        f"The log-likelihood of observation {first_few(noisy)} is too noisy to compare models: its "
-        f"Monte Carlo error reaches {typical.max():.2f} or more, and should be at most "
-        f"{LARGEST_ERROR}. Try fit.log_likelihood(particles=2000), or use fit.kfold()."
-    )
+    """Sentences on a log-likelihood that is too noisy, in some observations or in all together."""
+    variance = (estimates["mc_error"].to_numpy() ** 2).mean(axis=(0, 1))
+    noisy = estimates["observation"].to_numpy()[~(variance <= LARGEST_ERROR**2)]
+    remedy = "Try fit.log_likelihood(particles=2000), or use fit.kfold()."
+    if len(noisy):
+        return (
+            f"The log-likelihood of observation {first_few(noisy)} is too noisy to compare models: "
+            f"its Monte Carlo error reaches {np.sqrt(variance.max()):.2f} or more, and should be "
+            f"at most {LARGEST_ERROR}. {remedy}"
+        )
+    if variance.sum() > LARGEST_TOTAL_VARIANCE:
+        return (
+            "The log-likelihood is too noisy for a close comparison of models: its Monte Carlo "
+            f"variances add up to {variance.sum():.1f}, and should be at most "
+            f"{LARGEST_TOTAL_VARIANCE}. Leave-one-out corrects for that only roughly. {remedy}"
+        )
+    return None

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from scipy.special import logsumexp
 
 from combgraph.arrays import Floats
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.likelihood.pointwise import noise_problem, require_log_likelihood
+from combgraph.likelihood.pointwise import for_weighting, noise_problem
 
 LARGEST_PARETO_K = 0.7
 _FEWEST_DRAWS = 50
@@ -29,6 +30,7 @@ class Score:
     measure: str
     pointwise: pd.DataFrame
     caution: str | None = None
+    _records: int | None = field(default=None, kw_only=True)  # their `fingerprint`
 
     @property
     def total(self) -> float:
@@ -49,6 +51,11 @@ class Score:
                 f"a {other.measure} of {len(other.pointwise):,}. Score both models in the same "
                 "way, on the same observations."
             )
+        if len({self._records, other._records} - {None}) > 1:
+            raise CombgraphError(
+                "these scores are of different records, so their difference says nothing about the "
+                "models. Fit both models to the same responses, in the same order."
+            )
         difference = self.pointwise[["score"]] - other.pointwise[["score"]].to_numpy()
         return Score(f"difference in {self.measure}", difference, self.caution or other.caution)
 
@@ -57,9 +64,15 @@ class Score:
         return f"{headline}\n{self.caution}" if self.caution else headline
 
 
-def loo(estimates: xr.Dataset) -> Score:
+def fingerprint(records: Floats) -> int:
+    """A number that ignores the items' names and order, and items that are never on."""
+    items = np.packbits(records.T == 1, axis=1)
+    return sum(zlib.crc32(item.tobytes()) for item in items[items.any(axis=1)])
+
+
+def loo(estimates: xr.Dataset, records: Floats) -> Score:
     """See `Fit.loo`."""
-    logs = require_log_likelihood(estimates)["log_likelihood"].to_numpy()
+    logs = for_weighting(estimates).to_numpy()
     logs = logs.reshape(-1, logs.shape[2])
     if len(logs) < _FEWEST_DRAWS:
         raise CombgraphError(
@@ -78,7 +91,8 @@ def loo(estimates: xr.Dataset) -> Score:
         )
         warnings.warn(caution, CombgraphWarning, stacklevel=3)
     cautions = [text for text in (caution, noise_problem(estimates)) if text]
-    return Score("leave-one-out log score", pointwise, " ".join(cautions) or None)
+    caution = " ".join(cautions) or None
+    return Score("leave-one-out log score", pointwise, caution, _records=fingerprint(records))
 
 
 def _left_out(logs: Floats) -> tuple[float, float]:

@@ -1,9 +1,10 @@
 """Run a scenario's distinct observations on threads or an executor, as a stream of outcomes."""
 
+import inspect
 import sys
 import warnings
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -16,7 +17,7 @@ from tqdm import tqdm
 from combgraph.arguments import credible_level
 from combgraph.arrays import Spread
 from combgraph.compiling import on_first_compile
-from combgraph.errors import CombgraphWarning
+from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph.limits import require_memory
 from combgraph.predicting.effort import FEWER, NOISE_FOR_COUNTING, Effort, Size, plan_effort
 from combgraph.predicting.means import Coefficients, Terms, TermsByObservation
@@ -44,6 +45,19 @@ class Options(NamedTuple):
     workers: int | None
     executor: Any
     progress: bool
+
+
+def scenario_of(fit: "Fit", data: Any, graph: Any, options: Mapping[str, Any]) -> "Scenario":
+    """`Model.scenario`, for the keywords that its caller did not know."""
+    for name in options.keys() - inspect.signature(fit.model.scenario).parameters.keys():
+        is_variable = name in fit.model.variables or name in fit.model.data
+        remedy = (
+            f"Set it with change={{{name!r}: ...}}, or in a contrast select by it with where=."
+            if is_variable
+            else "Check its spelling."
+        )
+        raise CombgraphError(f"there is no argument {name!r}. {remedy}")
+    return fit.model.scenario(data, graph, **options)
 
 
 def keeps_rules(fit: "Fit") -> bool:

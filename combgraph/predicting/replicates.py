@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Floats, Ints
+from combgraph.errors import CombgraphError
 from combgraph.predicting.engine import keeps_rules
 from combgraph.predicting.means import REPLICATES, Coefficients, flat_draws, generator
 from combgraph.predicting.responding import Responder
@@ -113,10 +114,14 @@ class Replicates(Sequence[Any]):
 
 
 def as_graphs(scenario: "Scenario", Y: Floats) -> list[nx.Graph]:
-    """Each observation's items that are known to be on, as a graph that carries its label."""
-    graphs = scenario.constraints.decode(np.nan_to_num(Y), form="graph")
-    for graph, label in zip(graphs, scenario.observations, strict=True):
-        graph.graph["observation"] = label
+    """Each observation's items that are known to be on, with its label and its unknown items."""
+    constraints = scenario.constraints
+    if constraints.on is None:
+        raise CombgraphError("these items are not on a graph. Use the replicates as arrays.")
+    graphs = constraints.decode(np.nan_to_num(Y), form="graph")
+    for graph, label, row in zip(graphs, scenario.observations, Y, strict=True):
+        unknown = [constraints.items[j] for j in np.flatnonzero(np.isnan(row))]
+        graph.graph = graph.graph | {"observation": label, "unknown": unknown}
     return graphs
 
 

@@ -62,6 +62,8 @@ def named(name: str, scenario: "Scenario") -> Statistic:
         raise CombgraphError(
             f"there is no ready statistic {name!r} for this model. Give a function, or one of "
             f"{first_few(map(repr, ['count', 'frequency', 'kept', *known]), 12)}."
+            + " A correlation needs a node attribute with two or more known numbers at each end."
+            * name.startswith(_CORRELATION)
         )
     ordered = scenario.constraints.roles is not None
     return Statistic(

@@ -36,7 +36,7 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
     """What convergence, identification and the predictive checks say, cautions first."""
     summary, settings = fit.summary(), fit.settings
     found = []
-    if problem := convergence_problem(summary, fit.sample_stats):
+    if problem := convergence_problem(summary, settings["method"], fit.sample_stats):
         found.append(Remark(problem, "the chains have not converged"))
     else:
         found.append(Remark(f"The chains have converged: {_diagnostics(fit)}."))
@@ -59,9 +59,7 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
         found.append(Remark(sentence, "the data cannot determine some terms"))
     else:
         found.append(Remark("No term is cancelled by the rules, or collinear with others."))
-    # The model's last note is on identification, which has just been said.
-    own = fit.model.notes[: -1 if len(doubtful) else None]
-    found += [Remark(note, "some terms need care in reading") for note in own]
+    found += [Remark(note, "some terms need care in reading") for note in fit.model._notes]
 
     for check in checks:
         result = f"{check.name} (p = {check.p_value:.2g})"

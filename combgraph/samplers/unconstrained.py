@@ -1,11 +1,5 @@
 """The paper's baseline: an independent probit for each item, as if there were no rules."""
 
-from dataclasses import replace
-
-import numpy as np
-import scipy.sparse as sp
-
-from combgraph.blocks import make_plan
 from combgraph.problem import Problem
 from combgraph.samplers import exact
 from combgraph.samplers.protocol import Sampler
@@ -18,9 +12,4 @@ APPROXIMATE = (
 
 def prepare(problem: Problem) -> Sampler:
     """The exact sampler of the same records and design, with the rules taken away."""
-    cells = problem.design.cells
-    A, b = sp.csr_array((0, cells.shape[1])), np.zeros((1, 0))
-    available = cells.spread(np.ones(len(cells), bool), False)
-    plan = make_plan(A, b, None if available.all() else available)
-    start = np.where(np.isnan(problem.records), problem.start, problem.records == 1)
-    return exact.prepare(replace(problem, A=A, b=b, plan=plan, start=start, tight=None))
+    return exact.prepare(problem.without_rules)

@@ -1,10 +1,15 @@
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import special, stats
 
+import adapters
 import combgraph as cg
+from combgraph.likelihood import scores
 from combgraph.likelihood.pointwise import Likelihood
+from tests.known_posteriors import fit_with, quiet_model
 from tests.likelihood.test_probabilities import chances, problem_of
 from tests.pair_models import pair_model, quick_fit
 
@@ -86,3 +91,67 @@ def test_a_noisy_estimate_brings_a_warning_that_offers_k_fold(fits):
 def test_bad_folds_are_refused(fits, folds):
     with pytest.raises(cg.CombgraphError, match="folds"):
         fits[0].kfold(folds)
+
+
+def test_noise_does_not_add_up_to_a_bias_in_leave_one_out(monkeypatch):
+    # By symmetry each of the 6 perfect matchings has the same chance, whatever the intercept.
+    G = nx.complete_bipartite_graph(3, 3)
+    rules, n = adapters.matching(G, perfect=True), 60
+    fit = fit_with(
+        quiet_model(rules, cg.simulate(rules, np.zeros((n, 9)), 0)), alpha=np.zeros((1000, 1))
+    )
+    estimates = fit.log_likelihood(particles=40)
+    variance = float((estimates["mc_error"] ** 2).mean(("chain", "draw")).sum())
+    # What is left is Monte Carlo error over the draws, and a term of second order.
+    allowed = 4 * np.sqrt(variance / 1000) + 4 * variance**2 / n
+    assert abs(fit.loo(estimates).total + n * np.log(6)) < allowed
+    monkeypatch.setattr(scores, "for_weighting", lambda given: given["log_likelihood"])
+    assert abs(fit.loo(estimates).total + n * np.log(6)) > allowed
+
+
+def test_small_errors_in_many_observations_bring_a_warning(fits):
+    estimates = fits[0].log_likelihood(draws=200).isel(observation=np.arange(400) % 40)
+    estimates["mc_error"][:] = 0.2
+    assert "variances add up to 16.0" in fits[0].loo(estimates).caution
+
+
+def test_another_fits_log_likelihood_is_refused(fits, tmp_path):
+    estimates = fits[0].log_likelihood(draws=100)
+    for use in fits[1].loo, lambda given: fits[1].to_arviz(log_likelihood=given):
+        with pytest.raises(cg.CombgraphError, match="belongs to another fit"):
+            use(estimates)
+    loaded = cg.load(fits[0].save(tmp_path / "fit.nc"))
+    assert loaded.loo(estimates).total == fits[0].loo(draws=100, progress=False).total
+    with pytest.raises(cg.CombgraphError, match="not both"):
+        fits[0].loo(estimates, draws=100)
+
+
+@pytest.mark.filterwarnings("ignore::combgraph.errors.CombgraphWarning")
+@pytest.mark.parametrize("score", [cg.Fit.loo, lambda fit: fit.kfold(2)])
+def test_only_scores_of_the_same_records_are_subtracted(score):
+    rule, Y = cg.Constraints([[1, 1]], [1]), np.array([[1, 0], [0, 1], [0, 0], [1, 0]])
+    first, swapped, other = (score(quick_fit(cg.Model(rule, y))) for y in (Y, Y[:, ::-1], Y[::-1]))
+    assert (first - swapped).measure.startswith("difference")
+    with pytest.raises(cg.CombgraphError, match="different records"):
+        first - other
+
+
+@pytest.mark.filterwarnings("ignore:In the fit without")
+def test_folds_in_a_series_follow_their_labels(fits):
+    folds = pd.Series([1] * 10 + [2] * 30, fits[0].model.observations)
+    score = fits[0].kfold(folds[::-1], draws=20)
+    assert score.pointwise["fold"].tolist() == folds.tolist()
+
+
+def test_the_likelihood_of_a_flow_counts_every_choice_of_its_units():
+    G = nx.DiGraph([("a", "b"), ("b", "d"), ("a", "d")])
+    nx.set_edge_attributes(G, 2, "capacity")
+    nx.set_node_attributes(G, {"a": -2, "d": 2}, "demand")
+    rules, trials = adapters.flow(G), 20_000
+    Y = rules.encode([{("a", "b"): k, ("b", "d"): k, ("a", "d"): 2 - k} for k in range(3)])
+    fit = fit_with(quiet_model(rules, Y), alpha=np.full((200, 1), -0.3))
+    chances = np.exp(fit.log_likelihood(particles=500)["log_likelihood"]).mean(("chain", "draw"))
+    upper = [item[:2] == ("a", "b") for item in rules.items]
+    flows = cg.simulate(rules, np.full((trials, 6), -0.3), 0)[:, upper].sum(axis=1)
+    shares = np.bincount(flows.astype(int)) / trials
+    np.testing.assert_allclose(chances, shares, atol=4 * 0.5 / trials**0.5)

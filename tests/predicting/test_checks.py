@@ -103,3 +103,18 @@ def test_an_undefined_statistic_is_not_flagged():
 def test_a_bad_statistic_is_explained(statistic, words):
     with pytest.raises(cg.CombgraphError, match=words):
         faithful_colony("1", [-0.6]).check(statistic)
+
+
+def test_a_statistic_that_checks_nothing_says_so():
+    fit = colony_fit()
+    with pytest.warns(cg.CombgraphWarning, match=r"Nothing was checked.*np\.nansum"):
+        fit.check(np.sum, 40)
+    with pytest.raises(AttributeError, match="graphs=True"):
+        fit.check(lambda graphs: graphs[0].number_of_edges(), 40)
+
+
+def test_a_replicates_graph_lists_its_unknown_items():
+    fit = colony_fit()
+    assert fit.replicate(1).graphs(0)[0].graph["unknown"] == list(fit.model.constraints.items)
+    assert fit.replicate(1, recorded=False).graphs(0)[0].graph["unknown"] == []
+    assert "unknown" not in fit.model.constraints.graph.graph

@@ -57,5 +57,5 @@ def test_pieces_come_back_in_order():
 def test_the_verdict_names_the_poor_term(row, words):
     columns = ["ess_bulk", "ess_tail", "r_hat"]
     table = pd.DataFrame([(900, 900, 1.0), row], ["good", "poor"], columns)
-    assert words in convergence_problem(table, xr.Dataset())
-    assert convergence_problem(table.loc[["good"]], xr.Dataset()) is None
+    assert words in convergence_problem(table, "exact", xr.Dataset())
+    assert convergence_problem(table.loc[["good"]], "exact", xr.Dataset()) is None

@@ -1,6 +1,7 @@
 """The four methods of the paper, through `Model.fit`, against quadrature and each other."""
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import integrate, special, stats
 
 import combgraph as cg
 from benchmarks.paper.agreement import Moments, closed_form
-from benchmarks.workloads import survey
+from benchmarks.workloads import colony, survey
 from combgraph.running.methods import find_method
 from combgraph.samplers import nuts, pseudo_marginal
 from combgraph.samplers.pseudo_marginal import hits
@@ -261,3 +262,25 @@ def test_dual_variables_need_an_integral_block():
         nuts.Density(triangle.problem)
     clique = cg.Constraints(np.vstack([1 - np.eye(3), np.ones(3)]), np.ones(4))
     assert fit(cg.Model(clique, np.eye(3)), "hit_and_run", 10).n_draws == 20
+
+
+def test_a_stalled_walk_is_told_to_lower_its_block():
+    workload = colony(10, 3)
+    rules = cg.Constraints(workload.A, workload.b)
+    Y = cg.simulate(rules, np.zeros((3, 100)), 0)
+    with pytest.warns(cg.ConvergenceWarning, match="were accepted.*Lower block="):
+        fit(cg.Model(rules, Y, priors={"Intercept": 0.01}), "hit_and_run", 50, warmup=50)
+    with pytest.warns(cg.ConvergenceWarning, match="3 observations.*Lower block="):
+        cg.sample_utilities(rules, Y, 0, 200, 0, "hit_and_run")
+    with warnings.catch_warnings(action="error"):
+        cg.sample_utilities(rules, Y, 0, 200, 0, "hit_and_run", block=5)
+
+
+def test_the_rules_leave_nothing_unidentified_in_the_unconstrained_model():
+    exactly_one = cg.Constraints([[1] * 4, [-1] * 4], [1, -1])
+    model = cg.Model(exactly_one, np.tile(np.eye(4), (10, 1)))
+    assert "unidentified" in model.notes[0]
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        row = fit(model, "unconstrained", 200).summary().loc["Intercept"]
+    assert "unidentified" not in row.note + "".join(str(one.message) for one in raised)
+    assert abs(row["mean"] - special.ndtri(1 / 4)) < row.sd

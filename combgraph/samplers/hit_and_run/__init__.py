@@ -4,6 +4,7 @@ The hierarchical step of S2 draws two sets of coefficients in turn from one norm
 Here all of them are drawn from it at once, which serves any formula.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Spread
 from combgraph.blocks import make_plan
+from combgraph.errors import ConvergenceWarning, first_few
 from combgraph.problem import Cells, Problem
 from combgraph.regression import Conjugate, Regression
 from combgraph.samplers.duals import require_integral
@@ -22,6 +24,7 @@ APPROXIMATE = (
     "a walk of finitely many steps stands in for an exact draw of the dual variables, which "
     "matters most where an observation meets many rules exactly, as a matching does"
 )
+_LEAST_MOVES = 0.02
 
 
 def prepare(
@@ -111,7 +114,19 @@ def sample_utilities(
     updater, means = Updater(A, b, Y, cells, chosen), cells.take(mean).astype(float)
     latent = updater.start(seed, means)
     draws = np.empty((sweeps, *Y.shape))
+    moves = np.zeros(len(Y))
     for draw in draws:
+        before = latent.zeta.copy()
         updater.update(latent, means)
+        moves[cells.observation[latent.zeta != before]] += 1
         draw[:] = cells.spread(latent.zeta, np.nan)
+    stuck = np.intersect1d(np.flatnonzero(moves < _LEAST_MOVES * sweeps), cells.observation)
+    if len(stuck):
+        warnings.warn(
+            f"The utilities of {len(stuck):,} of {len(Y):,} observations ({first_few(stuck)}) "
+            f"moved in under {_LEAST_MOVES:.0%} of the sweeps, so their draws stay near an "
+            'arbitrary start. Lower block=, or use method="exact".',
+            ConvergenceWarning,
+            stacklevel=3,
+        )
     return draws
