@@ -228,7 +228,7 @@ class Model:
         or on a ``concurrent.futures`` `executor`. `checkpoint` is a file to resume from after a
         kill, written every ``checkpoint_every=60`` seconds. Ctrl-C keeps the draws so far.
         """
-        from combgraph.fit import fit_model
+        from combgraph.fitting import fit_model
 
         if method != "unconstrained":
             self.problem.plan.require_exact()
