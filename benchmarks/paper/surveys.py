@@ -14,10 +14,9 @@ from benchmarks.workloads import Floats, Workload, survey
 
 Size = tuple[int, int]
 
-_EXACT_STEPS = 600
 # Iterations by method: at most sizes, and at the exceptions.
 _STEPS: dict[str, tuple[int, dict[Size, int]]] = {
-    "exact": (_EXACT_STEPS, {(2, 1): 50_000}),
+    "exact": (600, {(2, 1): 50_000}),
     "nuts": (450, {(1000, 100): 150}),
     "pseudo_marginal": (50_000, {}),
     "hit_and_run": (10_000, dict.fromkeys([(2, 1), (5, 2), (10, 5), (20, 10)], 50_000)),
@@ -91,7 +90,9 @@ def table2(session: Session) -> None:
             return ""
         return f"{result_of(session, size, 'exact').rmse:.3f} ({published.TABLE_2[size]:.3f})"
 
-    print(f"Ours, from {session.steps(_EXACT_STEPS):,} iterations, and (the paper's).\n")
+    usual, exceptions = _STEPS["exact"]
+    longer = "".join(f", or {session.steps(steps):,} for {at}" for at, steps in exceptions.items())
+    print(f"Ours, from {session.steps(usual):,} iterations{longer}. The paper's are in brackets.\n")
     print_table(["m \\ d", *items], ([m, *(cell((d, m)) for d in items)] for m in rules))
     results = [result_of(session, size, "exact") for size in sizes]
     covered = np.average([r.covered for r in results], weights=[len(r.sd) for r in results])
