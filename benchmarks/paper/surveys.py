@@ -19,7 +19,7 @@ _STEPS: dict[str, tuple[int, dict[Size, int]]] = {
     "exact": (600, {(2, 1): 50_000}),
     "nuts": (450, {(1000, 100): 150}),
     "pseudo_marginal": (50_000, {}),
-    "hit_and_run": (10_000, dict.fromkeys([(2, 1), (5, 2), (10, 5), (20, 10)], 50_000)),
+    "hit_and_run": (10_000, dict.fromkeys([(2, 1), (5, 2), (10, 5), (20, 10), (100, 50)], 50_000)),
 }
 _MANY_SIMULATIONS = 100_000
 
