@@ -43,7 +43,9 @@ nav:
       - getting-started.md
       - assumptions.md
   - Your records:
+      - files.md
       - field-data.md
+      - surveys.md
       - missing.md
   - Families:
       - Responses and rules: families/index.md

@@ -7,7 +7,7 @@ from .matchings import matching as matching
 from .orders import partial_order as partial_order
 from .reading.pairs import PairRecords as PairRecords
 from .reading.pairs import read_pairs as read_pairs
-from .reading.rules import read_rules as read_rules
 from .reading.survey import SurveyRecords as SurveyRecords
 from .reading.survey import read_survey as read_survey
+from .reading.survey.rules import read_rules as read_rules
 from .reading.tables import read_table as read_table

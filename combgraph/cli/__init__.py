@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from combgraph.cli.arguments import build_parser
+from combgraph.cli.flags import build_parser
 from combgraph.cli.terminal import complain, show_warning
 from combgraph.errors import CombgraphError, CombgraphWarning
 

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
-from adapters.reading.grids import file_bytes
+from adapters.reading.tables.grids import file_bytes
 from combgraph.errors import CombgraphError
 
 

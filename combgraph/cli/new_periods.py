@@ -8,11 +8,11 @@ import pandas as pd
 
 import adapters
 import combgraph as cg
-from adapters.reading.dates import ORDERS
 from adapters.reading.formulas import respell
-from adapters.reading.pair_variables import period_data
-from adapters.reading.periods import Periods, find_periods
-from adapters.reading.tables import Reader
+from adapters.reading.pairs.periods import Periods, find_periods
+from adapters.reading.pairs.variables import period_data
+from adapters.reading.tables.dates import ORDERS
+from adapters.reading.tables.reader import Reader
 from combgraph.cli.results import announce
 from combgraph.errors import CombgraphError
 

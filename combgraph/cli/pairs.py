@@ -5,7 +5,7 @@ from pathlib import Path
 
 import adapters
 import combgraph as cg
-from adapters.reading.tables import variable_name
+from adapters.reading.tables.reader import variable_name
 from combgraph.cli.results import FITTED, announce, fit_and_write
 from combgraph.cli.spreadsheets import write_csv
 from combgraph.cli.staging import protect_inputs, staged

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading import dates, ids, values
-from adapters.reading.tables import Reader, Table, variable_name
+from adapters.reading.tables import dates, ids, values
+from adapters.reading.tables.reader import Reader, Table, variable_name
 from combgraph.cli.graphs import read_graphml
 from combgraph.cli.new_periods import new_periods
 from combgraph.cli.results import PREDICTED, announce, write_prediction

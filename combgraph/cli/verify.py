@@ -11,9 +11,9 @@ import scipy.io
 import scipy.sparse
 
 import combgraph as cg
-from adapters.reading.grids import file_bytes
-from adapters.reading.matrices import Matrix, read_matrix, read_vector
-from adapters.reading.tables import Reader
+from adapters.reading.tables.grids import file_bytes
+from adapters.reading.tables.matrices import Matrix, read_matrix, read_vector
+from adapters.reading.tables.reader import Reader
 from combgraph.cli.graphs import read_graphml
 from combgraph.cli.terminal import say
 from combgraph.errors import CombgraphError

@@ -7,9 +7,9 @@ import pytest
 
 import adapters
 import combgraph as cg
-from adapters.reading import logic
-from adapters.reading.matrices import read_matrix
-from adapters.reading.tables import Reader
+from adapters.reading.survey import logic
+from adapters.reading.tables.matrices import read_matrix
+from adapters.reading.tables.reader import Reader
 from tests.sheets import ANSWERS, INDIVIDUALS, PAIRS, RULES, table, write
 
 ROUNDS = int(os.environ.get("COMBGRAPH_FUZZ_ROUNDS", 30))

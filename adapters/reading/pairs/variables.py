@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading.census import Census, State
-from adapters.reading.individuals import ROLES, Individuals, Traits, gather_traits
-from adapters.reading.pair_rows import PAIRS
-from adapters.reading.periods import Periods
-from adapters.reading.tables import Table
+from adapters.reading.pairs.census import Census, State
+from adapters.reading.pairs.individuals import ROLES, Individuals, Traits, gather_traits
+from adapters.reading.pairs.periods import Periods
+from adapters.reading.pairs.rows import PAIRS
+from adapters.reading.tables.reader import Table
 from adapters.reading.wording import count, rows_named, some
 
 

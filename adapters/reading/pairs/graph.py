@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 import combgraph as cg
 from adapters.matchings import matching
-from adapters.reading.census import Candidates, Census, State
-from adapters.reading.individuals import ROLES
+from adapters.reading.pairs.census import Candidates, Census, State
+from adapters.reading.pairs.individuals import ROLES
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ import pandas as pd
 import combgraph as cg
 from adapters.branching import skip_logic
 from adapters.orders import partial_order
-from adapters.reading import formulas, ids, values
-from adapters.reading.answers import (
+from adapters.reading import formulas
+from adapters.reading.records import Records
+from adapters.reading.survey.answers import (
     BLANK,
     UNKNOWN,
     Codes,
@@ -22,9 +23,9 @@ from adapters.reading.answers import (
     codebooks,
     decode_answers,
 )
-from adapters.reading.records import Records
-from adapters.reading.rules import rules_graph
-from adapters.reading.tables import Reader, Source, Table, key
+from adapters.reading.survey.rules import rules_graph
+from adapters.reading.tables import ids, values
+from adapters.reading.tables.reader import Reader, Source, Table, key
 from adapters.reading.wording import count, rows_named, some
 
 

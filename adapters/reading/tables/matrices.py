@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading import values
-from adapters.reading.grids import Row
-from adapters.reading.tables import Reader, Source, Table, key
+from adapters.reading.tables import values
+from adapters.reading.tables.grids import Row
+from adapters.reading.tables.reader import Reader, Source, Table, key
 from adapters.reading.wording import rows_named, some
 
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?])")  # but not #DIV/0! and its like

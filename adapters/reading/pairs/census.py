@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import combgraph as cg
-from adapters.reading.individuals import ROLES, Individuals
-from adapters.reading.pair_rows import PAIRS, Outcome
-from adapters.reading.periods import Periods
+from adapters.reading.pairs.individuals import ROLES, Individuals
+from adapters.reading.pairs.periods import Periods
+from adapters.reading.pairs.rows import PAIRS, Outcome
 from adapters.reading.wording import count
 
 Positions = NDArray[np.int64]

@@ -10,10 +10,10 @@ from itertools import pairwise
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading import dates as spelled
-from adapters.reading import values
-from adapters.reading.grids import cell_text
-from adapters.reading.tables import Table
+from adapters.reading.tables import dates as spelled
+from adapters.reading.tables import values
+from adapters.reading.tables.grids import cell_text
+from adapters.reading.tables.reader import Table
 from adapters.reading.wording import count, some
 
 TimeColumn = tuple[Table, str]

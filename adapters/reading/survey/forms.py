@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import networkx as nx
 
 import combgraph as cg
-from adapters.reading import logic, values
-from adapters.reading.tables import Table
+from adapters.reading.survey import logic
+from adapters.reading.tables import values
+from adapters.reading.tables.reader import Table
 from adapters.reading.wording import count, some
 
 REDCAP_NAME = ("Variable / Field Name", "field_name")

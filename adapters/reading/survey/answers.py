@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading import values
-from adapters.reading.grids import cell_text
-from adapters.reading.tables import Table, key
+from adapters.reading.tables import values
+from adapters.reading.tables.grids import cell_text
+from adapters.reading.tables.reader import Table, key
 from adapters.reading.wording import some
 
 # Codes for every question, or by question with "*" for the rest.

@@ -12,9 +12,9 @@ from typing import TypeAlias
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading import grids, values
-from adapters.reading.grids import Row
-from adapters.reading.headers import HEADER_DEPTH, under_header
+from adapters.reading.tables import grids, values
+from adapters.reading.tables.grids import Row
+from adapters.reading.tables.headers import HEADER_DEPTH, under_header
 from adapters.reading.wording import some
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame

@@ -6,9 +6,9 @@ import pandas as pd
 
 import combgraph as cg
 from adapters.graph_input import SEXES
-from adapters.reading import ids, values
-from adapters.reading.periods import NO_TIME, OUTSIDE, Periods
-from adapters.reading.tables import Table
+from adapters.reading.pairs.periods import NO_TIME, OUTSIDE, Periods
+from adapters.reading.tables import ids, values
+from adapters.reading.tables.reader import Table
 from adapters.reading.wording import count, rows_named, some
 
 ROLES = ("male", "female")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading.grids import Row
+from adapters.reading.tables.grids import Row
 from adapters.reading.wording import count, rows_named
 
 HEADER_DEPTH = 50

@@ -5,10 +5,10 @@ from enum import StrEnum
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading import ids, values
-from adapters.reading.individuals import ROLES, Individuals
-from adapters.reading.periods import NO_TIME, OUTSIDE, Periods
-from adapters.reading.tables import Table
+from adapters.reading.pairs.individuals import ROLES, Individuals
+from adapters.reading.pairs.periods import NO_TIME, OUTSIDE, Periods
+from adapters.reading.tables import ids, values
+from adapters.reading.tables.reader import Table
 from adapters.reading.wording import count, rows_named, some
 
 # What a partner's cell can say in place of an id.

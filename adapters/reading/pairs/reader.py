@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 import combgraph as cg
 from adapters.reading import formulas
-from adapters.reading.census import (
+from adapters.reading.pairs import default_formula
+from adapters.reading.pairs.census import (
     Candidates,
     Census,
     State,
@@ -19,13 +20,13 @@ from adapters.reading.census import (
     take_census,
     withdraw_unmatchable,
 )
-from adapters.reading.individuals import ROLES, Individuals, Traits, read_individuals
-from adapters.reading.pair_model import Changing, pair_graph, pair_rules
-from adapters.reading.pair_rows import Outcome, account, classify
-from adapters.reading.pair_variables import group_members, period_data, traits_in_pair_file
-from adapters.reading.periods import Periods, find_periods
+from adapters.reading.pairs.graph import Changing, pair_graph, pair_rules
+from adapters.reading.pairs.individuals import ROLES, Individuals, Traits, read_individuals
+from adapters.reading.pairs.periods import Periods, find_periods
+from adapters.reading.pairs.rows import Outcome, account, classify
+from adapters.reading.pairs.variables import group_members, period_data, traits_in_pair_file
 from adapters.reading.records import Records
-from adapters.reading.tables import Reader, Source, variable_name
+from adapters.reading.tables.reader import Reader, Source, variable_name
 from adapters.reading.wording import count, some
 
 _NO_INDIVIDUALS = (
@@ -273,9 +274,9 @@ def _default_formula(
         by_role[role] = fixed.join(changing.reset_index(drop=True)).drop(
             columns=[group], errors="ignore"
         )
-    usable, incomplete = formulas.usable_traits(by_role)
-    stayed, parted = formulas.transitions(possible.responses, possible.available)
-    formula = formulas.default_pair_formula(
+    usable, incomplete = default_formula.usable_traits(by_role)
+    stayed, parted = default_formula.transitions(possible.responses, possible.available)
+    formula = default_formula.default_pair_formula(
         usable,
         singles=listed is not None,
         periods=int(possible.available.any(axis=1).sum()),

@@ -1,0 +1,35 @@
+"""The flags of ``combgraph pairs``."""
+
+import argparse
+
+from combgraph.cli.flags.shared import add_model, add_spelling
+
+
+def add_pairs(command: argparse.ArgumentParser) -> None:
+    """Give the command its flags."""
+    add = command.add_argument
+    add("pairs", metavar="PAIRS.csv", help="a row for each pair in each period (CSV, TSV or .xlsx)")
+    add("--individuals", metavar="FILE", help="every bird, with its sex and traits")
+    add("--covariates", metavar="FILE", help="variables of each period, such as rainfall")
+    for name in ("male", "female", "time"):
+        add(f"--{name}", default=name, metavar="COL", help=f"the pairs' column ({name})")
+    command.epilog = "For a study of one period, with no time column, give --time none."
+    for name in ("id", "sex"):
+        add(f"--{name}", default=name, metavar="COL", help=f"the individuals' column ({name})")
+    add("--periods", nargs=2, metavar=("FIRST", "LAST"), help="observe every period in this range")
+    add("--bin", choices=["day", "week", "month", "year"], help="join dates into periods")
+    add("--within", metavar="COL", help="allow pairs only inside a group, such as species")
+    add(
+        "--repeats",
+        choices=["error", "first", "all"],
+        default="error",
+        help="for a bird with several mates in a period: stop, keep the first, or keep all",
+    )
+    add(
+        "--unlisted",
+        choices=["single", "unseen"],
+        default="single",
+        help="what a bird that is present and has no row was (single)",
+    )
+    add_model(command, "such as 'male_weight + time' (default: chosen from the files, and shown)")
+    add_spelling(command, dates=True)
