@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -40,6 +40,9 @@ class Model:
     its own right side, as an (n, m) array or the name of a column of `data`. `tight` (n, m) marks
     the rules that the true response is known to meet exactly. `misreport` is the chance that an
     entry is recorded wrongly: one rate, a pair (false yes, false no), or ``"estimate"``.
+
+    `cautions` are warnings about the records, such as those of a reader. They stay with the model,
+    and are repeated by its fits, their saved files and their reports.
     """
 
     _specification: Specification
@@ -58,16 +61,19 @@ class Model:
         b: Any = None,
         tight: Any = None,
         misreport: Any = None,
+        cautions: Iterable[str] = (),
     ) -> None:
         _require_constraints(constraints)
         for name, text in (("formula", formula), ("per_item", per_item)):
             if not isinstance(text, str | None):
                 raise CombgraphError(f'{name} must be text, such as "age + sex"; got {text!r:.60}.')
         formula = "1" if formula is None and per_item is None else formula
-        vars(self)["_specification"] = specify(
+        specification = specify(
             constraints, responses, formula, per_item, data=data, item_data=item_data,
             priors=priors, available=available, b=b, tight=tight, misreport=misreport,
         )  # fmt: skip
+        cautions = (cautions,) if isinstance(cautions, str) else tuple(map(str, cautions))
+        vars(self)["_specification"] = replace(specification, cautions=cautions)
         for note in self._notes:
             warnings.warn(note, CombgraphWarning, stacklevel=2)
 
@@ -153,6 +159,11 @@ class Model:
         return source if isinstance(source, str) else None
 
     @property
+    def cautions(self) -> tuple[str, ...]:
+        """The warnings about the records that the model was given."""
+        return self._specification.cautions
+
+    @property
     def column_terms(self) -> tuple[str, ...]:
         """For each shared coefficient, the term of the formula that it belongs to."""
         return tuple(column.term for column in self._specification.coding.shared.columns)
@@ -199,7 +210,9 @@ class Model:
         return describing.identification_note(found, self.problem, items)
 
     def _notes_for(self, method: str) -> tuple[str, ...]:
-        return tuple(filter(None, (*self._notes, self._identification_note(method))))
+        return tuple(
+            filter(None, (*self.cautions, *self._notes, self._identification_note(method)))
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:

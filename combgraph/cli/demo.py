@@ -9,7 +9,7 @@ import pandas as pd
 
 import adapters
 import combgraph as cg
-from combgraph.cli.arguments import build_parser
+from combgraph.cli.flags import build_parser
 from combgraph.cli.pairs import analyse
 from combgraph.cli.spreadsheets import write_csv
 from combgraph.cli.staging import staged

@@ -35,6 +35,7 @@ class Specification:
     coding: Coding
     states: Bools | None  # (n + 1, d): `previous` in each observation and after the last
     problem: Problem
+    cautions: tuple[str, ...] = ()
 
     def notes(self) -> list[str]:
         """Sentences on what needs care, apart from identification."""
@@ -72,7 +73,7 @@ class Specification:
         problem, available = self.problem, self.conditions.available
         if available is not None and not available[rows].any():
             raise CombgraphError("no item is available in those rows. Include one that has some.")
-        return _assemble(
+        part = _assemble(
             self.conditions.subset(rows),
             self.coding,
             None if self.states is None else self.states[np.append(rows, rows[-1] + 1)],
@@ -81,6 +82,7 @@ class Specification:
             problem.misreport,
             None if problem.tight is None else problem.tight[rows],
         )
+        return replace(part, cautions=self.cautions)
 
     def to_record(self) -> dict[str, Any]:
         """Plain values, arrays and tables, for `from_record`."""
@@ -94,12 +96,13 @@ class Specification:
             "start": problem.start,
             "misreport": list(rates) if isinstance(rates, tuple) else rates,
             "tight": problem.tight,
+            "cautions": list(self.cautions),
         }
 
     @staticmethod
     def from_record(constraints: Constraints, record: Mapping[str, Any]) -> "Specification":
         """Restore a specification without learning anything anew."""
-        return _assemble(
+        restored = _assemble(
             storing.from_record(constraints, record["conditions"]),
             Coding.from_record(record["coding"]),
             record["states"],
@@ -108,6 +111,7 @@ class Specification:
             read_misreport(record["misreport"]),
             record["tight"],
         )
+        return replace(restored, cautions=tuple(record.get("cautions", ())))
 
 
 def specify(

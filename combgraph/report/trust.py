@@ -35,7 +35,7 @@ class Remark(NamedTuple):
 def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
     """What convergence, identification and the predictive checks say, cautions first."""
     summary, settings = fit.summary(), fit.settings
-    found = []
+    found = [Remark(caution, "the records draw a warning") for caution in fit.model.cautions]
     if problem := convergence_problem(summary, settings["method"], fit.sample_stats):
         found.append(Remark(problem, "the chains have not converged"))
     else:

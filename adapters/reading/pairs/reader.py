@@ -82,6 +82,7 @@ class PairRecords(Records):
             "available": None if self.available.all() else self.available,
             "b": self.b,
             "tight": self.tight,
+            "cautions": self.warnings,
         }
         return cg.Model(self.constraints, self.responses, formula, **given | options)
 

@@ -1,7 +1,6 @@
 """The commands and their flags."""
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
