@@ -1,10 +1,11 @@
 """How numba compiles and caches our functions."""
 
+import ast
 import hashlib
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,26 +18,58 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Inside numba this is what `int` means, while ``int(x)`` leaves an unsigned x unsigned.
 signed = cast(Callable[[Any], int], np.int64)
 
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from combgraph\.([\w.]+) import", re.MULTILINE)
 # Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
 
 
+def _files_of(name: str, package: Path, *, bound: bool) -> list[Path]:
+    """The source of a module. A package that is `bound` to a name gives access to all inside it."""
+    top, *rest = name.split(".")
+    path = package.joinpath(*rest)
+    if top != package.name:
+        return []
+    if path.is_dir():
+        return list(path.glob("**/*.py" if bound else "__init__.py"))
+    return [path.with_suffix(".py")] if path.with_suffix(".py").exists() else []
+
+
 @cache
-def _fingerprint(source: Path) -> str:
-    """A digest of a file and of the compiled modules that it imports, directly or not."""
-    text = source.read_text(encoding="utf-8")
-    imported = [_PACKAGE.joinpath(*name.split(".")) for name in _IMPORT.findall(text)]
-    files = [path.with_suffix(".py") for path in imported if path.with_suffix(".py").exists()]
-    callees = [file for file in files if "combgraph.compiling" in file.read_text(encoding="utf-8")]
-    whole = text + "".join(_fingerprint(file) for file in callees if file != source)
-    return hashlib.sha256(whole.encode()).hexdigest()[:10]
+def _imported(source: Path, package: Path) -> set[Path]:
+    """The files of `package` that one of them imports, in any form and at any depth."""
+    inside = ".".join(source.parent.relative_to(package.parent).parts)
+    files = set()
+    for node in ast.walk(ast.parse(source.read_bytes())):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                name = alias.name if alias.asname else alias.name.partition(".")[0]
+                files.update(_files_of(name, package, bound=True))
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), inside)
+            for alias in node.names:
+                module = _files_of(f"{origin}.{alias.name}", package, bound=True)
+                files.update(module or _files_of(origin, package, bound=False))
+    return files
+
+
+@cache
+def _fingerprint(source: Path, module: str) -> str:
+    """A digest of a module, and of all in its package that it imports, directly or not."""
+    package = source.parents[max(module.count(".") - (source.name != "__init__.py"), 0)]
+    reached, waiting = set(), {source}
+    while waiting:
+        reached.add(file := waiting.pop())
+        waiting |= _imported(file, package) - reached
+    digest = hashlib.sha256()
+    for file in sorted(reached):
+        digest.update(file.relative_to(package).as_posix().encode() + file.read_bytes())
+    return digest.hexdigest()[:10]
 
 
 def _jit(function: Function, **options: Any) -> Function:
-    # numba names a cache file after its function and misses edits to a callee in another file.
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename))
+    # numba names a cache file after its function, and misses edits to a callee or a constant in
+    # another file.
+    source = Path(function.__code__.co_filename)
+    function.__qualname__ += "_" + _fingerprint(source, function.__module__)
     options.update(nogil=True, error_model="numpy")
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
