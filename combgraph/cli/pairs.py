@@ -10,12 +10,10 @@ from combgraph.cli.results import FITTED, announce, fit_and_write
 from combgraph.cli.spreadsheets import write_csv
 from combgraph.cli.staging import protect_inputs, staged
 
-_READING = (
-    "male", "female", "time", "id", "sex", "periods", "bin", "within", "repeats", "unlisted",
-    "covariates", "dates", "encoding", "decimal",
-)  # fmt: skip
+# Every keyword of the reader has a flag of the same name.
+_READING = tuple(adapters.read_pairs.__kwdefaults__ or ())
 # What ``combgraph predict`` needs to read new birds and periods as these were read.
-_KEPT = ("time", "id", "sex", "bin", "within")
+_KEPT = sorted({"time", "id", "sex", "bin", "within", "where", "period_order"} & {*_READING})
 
 
 def run(options: Namespace) -> None:
