@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Bools
+from combgraph.design.variables import PREVIOUS
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
 from combgraph.predicting.engine import (
     Options,
@@ -85,16 +86,20 @@ def contrast(
     def side(replaced: Any, wanted: Bools) -> tuple["Scenario", list[Case]]:
         scenario = plain
         if replaced is not None:
-            scenario = fit.model.scenario(data, graph, change=replaced, **observations)
+            # The changed terms are needed for the same periods as those that they are mixed with.
+            fixed = focal and plain.forecast is not None and PREVIOUS in replaced
+            given = observations | ({"forward": True} if fixed else {})
+            scenario = fit.model.scenario(data, graph, change=replaced, **given)
         terms = terms_of(scenario)
         if focal and replaced:
             chosen = selections[0].members
             terms = _only_for(sets.T @ chosen > 0 if nodes else chosen, terms, terms_of(plain))
-            scenario = plain if plain.design_after_on is not None else scenario
+            scenario = plain if plain.forecast is not None else scenario
         cases = cases_of(fit, scenario, sets, terms)
-        if scenario.design_after_on is not None:
-            return scenario, cases[: np.flatnonzero(wanted)[-1] + 1]
-        return scenario, [case for case in cases if wanted[case.observations].any()]
+        needed = [k for k, case in enumerate(cases) if wanted[case.observations].any()]
+        if scenario.forecast is not None:
+            return scenario, cases[: needed[-1] + 1]
+        return scenario, [cases[k] for k in needed]
 
     first, second = selections
     if change or baseline:

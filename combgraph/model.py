@@ -263,14 +263,16 @@ class Model:
         item_data: Any = None,
         change: Mapping[str, Any] | None = None,
         forward: bool = False,
+        consecutive: bool = False,
         X: Any = None,
         W: Any = None,
     ) -> Scenario:
         """The design of the fitted observations, or of new `data` or a new `graph`, coded alike.
 
         `change` replaces variables, each by a value or by a function of its values. With
-        `forward`, ``previous`` is left to be simulated for the fitted observations too. A model
-        from arrays takes `X` and `W` in place of `data` and `item_data`.
+        `forward`, ``previous`` is left to be simulated for the fitted observations too. A forecast
+        steps through the periods on the way to `data`, unless `consecutive` says that its rows are
+        the next ones. A model from arrays takes `X` and `W` in place of `data` and `item_data`.
         """
         if X is not None or W is not None:
             if self._specification.conditions.uses_graph or not (data is item_data is None):
@@ -278,7 +280,9 @@ class Model:
                     "X= and W= take the place of data= and item_data=, in a model from arrays only."
                 )
             data, item_data = new_arrays(X, W, self.problem.design)
-        return self._specification.scenario(data, graph, available, b, item_data, change, forward)
+        return self._specification.scenario(
+            data, graph, available, b, item_data, change, forward, consecutive
+        )
 
     def subset(self, rows: Any) -> "Model":
         """The model of some observations, given as positions or a mask, coded as this one is.

@@ -237,8 +237,9 @@ def predict(
 
     `observations` are `available`, `b` and `item_data` as in `Model`, and, for a model from arrays,
     `X` and `W` in place of `data`. New observations of a model with ``previous`` are a
-    forecast that starts from the last records. A new level of a random effect is drawn from its
-    population.
+    forecast, which starts from the last records and steps through every period on the way;
+    ``consecutive=True`` says that the rows are the next periods, whatever their labels. A new level
+    of a random effect is drawn from its population.
 
     Each band is from `draws` posterior draws, which all get the same `noise` draws of noise; the
     mean is from about two thirds as many responses again, each with fresh noise. By default both

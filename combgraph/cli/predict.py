@@ -37,6 +37,7 @@ def run(options: Namespace) -> None:
             new = {"data": new.get("data"), "graph": read_graphml(options.graph)}
         prediction = fit.predict(
             **new,
+            consecutive=options.consecutive,
             noise=options.noise,
             seed=options.seed,
             workers=options.workers,

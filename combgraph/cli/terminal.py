@@ -17,6 +17,7 @@ _AS_FLAGS = (
     (rf"(?<![\w(-])({_OPTIONS})=(?=[\s,.;)]|$)", r"--\1"),
     (r"leave those out with available=", "leave those out (in a survey, with --drop-incomplete)"),
     (r"\b(noise|misreport)=(?=\d)", r"--\1 "),
+    (r"\bconsecutive=True", "--consecutive"),
     (r"\bper_item\b=?", "--per-item"),
 )
 

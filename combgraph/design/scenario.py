@@ -3,135 +3,31 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Bools, Floats, Ints, frozen
+from combgraph.arrays import Bools, Floats, Ints
 from combgraph.blocks import Plan
 from combgraph.constraints import Constraints
+from combgraph.design import forecast
+from combgraph.design.clock import TIME_WORDS, Clock, find_clock, in_order_given
 from combgraph.design.coding import Coding
-from combgraph.design.observations import read_data
-from combgraph.design.tables import read_availability, read_item_data
-from combgraph.design.variables import PREVIOUS, Variable, Variables
+from combgraph.design.conditions import Conditions
+from combgraph.design.variables import PREVIOUS
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.limits import require_memory
-from combgraph.observations import is_counting
-from combgraph.problem import Cells, Design
+from combgraph.observations import place
+from combgraph.problem import Design
 from combgraph.wording import counted
 
-_BYTES_PER_CELL = 48
-_TIMES = ("time", "date", "day", "week", "month", "season", "year", "period")
 
+class Forecast(NamedTuple):
+    """How a scenario is reached through ``previous``, one period after another."""
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Conditions:
-    """Everything about some observations but their responses."""
-
-    constraints: Constraints
-    data: pd.DataFrame
-    item_data: Mapping[str, Variable]
-    available: Bools | None
-    b: Floats  # (1, m) or (n, m)
-    b_columns: list[str] | None  # the columns of `data` that `b` was read from
-    uses_graph: bool  # False where the design comes from arrays
-
-    @cached_property
-    def cells(self) -> Cells:
-        """The (observation, item) pairs that exist."""
-        n, d = len(self.data), len(self.constraints.items)
-        require_memory(
-            _BYTES_PER_CELL * n * d,
-            f"{n:,} observations of {d:,} items",
-            "Use fewer observations, or a graph that allows fewer items.",
-        )
-        return Cells.of((n, d), self.available)
-
-    @cached_property
-    def plan(self) -> Plan:
-        """The blocks of the rules, in these observations."""
-        # A declared proof of integrality holds for the constraints' own right side.
-        own = len(self.b) == 1 and np.array_equal(self.b[0], self.constraints.b)
-        return self.constraints.plan(None if own else self.b, self.available)
-
-    @cached_property
-    def item_table(self) -> pd.DataFrame:
-        """The variables that the graph gives to each item."""
-        return self.constraints.item_table()
-
-    def variables(
-        self, previous: Bools | None, change: Mapping[str, Any] | None = None
-    ) -> Variables:
-        """The variables, given the state of each item before each observation."""
-        items = (lambda: self.item_table) if self.uses_graph else None
-        return Variables(
-            self.constraints, self.data, self.item_data, self.cells, items, previous, change or {}
-        )
-
-    def scenario(self, design: Design, **rest: Any) -> "Scenario":
-        """These conditions with their design, and any further fields of a `Scenario`."""
-        return Scenario(
-            self.constraints, self.data.copy(), self.available, self.b, self.plan, design, **rest
-        )
-
-    def subset(self, rows: Ints) -> "Conditions":
-        """Only some of the observations."""
-
-        def take(array: Any) -> Any:
-            return array[rows] if array is not None and len(array) == len(self.data) else array
-
-        item_data = {name: v._replace(index=take(v.index)) for name, v in self.item_data.items()}
-        return replace(
-            self,
-            data=self.data.iloc[rows],
-            item_data=item_data,
-            available=take(self.available),
-            b=take(self.b),
-        )
-
-    def revised(
-        self, data: Any, graph: Any, available: Any, b: Any, item_data: Any
-    ) -> "Conditions":
-        """Other conditions. What is not given is kept, as far as it still applies."""
-        constraints = self.constraints if graph is None else self.constraints.on_graph(graph)
-        table = self.data if data is None else read_data(data, self.data.index.name)
-        if table.equals(self.data) and not (table.columns.empty and is_counting(table.index)):
-            table = self.data
-        same_rows = table is self.data
-        same_items = graph is None or constraints.items == self.constraints.items
-
-        def still_applies(array: np.ndarray) -> bool:
-            return same_items and (same_rows or len(array) < len(self.data))
-
-        if available is None and same_rows and same_items:
-            available = self.available
-        kept = {name: v for name, v in self.item_data.items() if still_applies(v.index)}
-        if b is None and self.b_columns is not None:
-            b = self.b_columns[0] if len(self.b_columns) == 1 else self.b_columns
-        elif b is None and (self.b != self.constraints.b).any():
-            if not (still_applies(self.b) and constraints.rules == self.constraints.rules):
-                raise CombgraphError(
-                    "the model was fitted with its own right sides, which do not carry over to "
-                    "new observations or a new graph. Pass b= for them."
-                )
-            b = self.b
-        return Conditions(
-            constraints,
-            table,
-            kept | read_item_data(item_data, constraints, table),
-            read_availability(available, constraints, table.index),
-            frozen(constraints.right_sides(b, table)),
-            columns_named(b, table),
-            self.uses_graph,
-        )
-
-
-def columns_named(b: Any, data: pd.DataFrame) -> list[str] | None:
-    """The columns of `data` that `b` names, if it names any."""
-    names = list(b) if isinstance(b, tuple | list) else [b]
-    return names if names and all(isinstance(k, str) and k in data for k in names) else None
+    periods: "Scenario"  # in order of time, with those on the way
+    row: Ints  # for each period, its row of the scenario, or -1 if it is only on the way
+    restarts: dict[int, Bools]  # by period, the recorded state that it starts from
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -139,7 +35,8 @@ class Scenario:
     """Observations to predict, coded exactly as the fitted ones were.
 
     In a forecast through ``previous``, `design` holds where an item was last off,
-    `design_after_on` where it was last on, and `last_on` is the state to start from.
+    `design_after_on` where it was last on, and `last_on` is the state to start from. Its
+    observations are simulated as the periods of `forecast`.
     """
 
     constraints: Constraints
@@ -151,6 +48,20 @@ class Scenario:
     records: Floats | None = None  # only for the fitted observations, unchanged
     design_after_on: Design | None = None
     last_on: Bools | None = None
+    forecast: Forecast | None = None
+
+    @classmethod
+    def of(
+        cls, conditions: Conditions, design: Design, design_after_on: Design | None = None
+    ) -> "Scenario":
+        """Some conditions with their design."""
+        given = conditions.constraints, conditions.data.copy(), conditions.available, conditions.b
+        return cls(*given, conditions.plan, design, None, design_after_on)
+
+    @property
+    def simulated(self) -> "Scenario":
+        """The observations to simulate: these or, in a forecast, all its periods."""
+        return self if self.forecast is None else self.forecast.periods
 
     @property
     def observations(self) -> pd.Index:
@@ -169,23 +80,94 @@ def make_scenario(
     states: Bools | None,
     change: Mapping[str, Any],
     forward: bool,
+    consecutive: bool,
 ) -> Scenario:
     """The scenario for `new`. `states` is the fitted history of ``previous``, if that is used."""
     _check(fitted, new, coding, change)
     same_items = new.constraints.items == fitted.constraints.items
-    after_on = last_on = None
-    if states is None or PREVIOUS in change:
+    assumed: list[str] = []
+    if states is None or (PREVIOUS in change and not forward):
         off = None if states is None else np.zeros((1, len(new.constraints.items)), bool)
-        design = coding.design(new.variables(off, change))
+        scenario = Scenario.of(new, coding.design(new.variables(off, change)))
     elif new.data is fitted.data and same_items and not forward:
-        design = coding.design(new.variables(states[:-1], change))
+        scenario = Scenario.of(new, coding.design(new.variables(states[:-1], change)))
     else:
-        off = np.zeros((1, len(new.constraints.items)), bool)
-        design, after_on = (coding.design(new.variables(state, change)) for state in (off, ~off))
-        last_on = _last_on(fitted, new, states)
-    for slip in _likely_slips(fitted, new, coding, change, design):
+        if new.data is fitted.data:
+            times = np.arange(len(new.data), dtype=float)
+            clock = Clock(times, times, new.data.index)
+        else:
+            clock = (in_order_given if consecutive else find_clock)(fitted.data, new.data)
+        altered = _altered(fitted, new, coding, clock) | forward | (not same_items)
+        scenario, assumed = _forecast(fitted, new, coding, states, change, clock, altered)
+    for slip in (*assumed, *_likely_slips(fitted, new, coding, change, scenario.design)):
         warnings.warn(slip, CombgraphWarning, stacklevel=6)
-    return new.scenario(design, design_after_on=after_on, last_on=last_on)
+    return scenario
+
+
+def _forecast(
+    fitted: Conditions,
+    new: Conditions,
+    coding: Coding,
+    states: Bools,
+    change: Mapping[str, Any],
+    clock: Clock,
+    altered: Bools,
+) -> tuple[Scenario, list[str]]:
+    """The scenario with its periods, and sentences on what was assumed of them."""
+
+    def coded(conditions: Conditions, change: Mapping[str, Any]) -> Scenario:
+        off = np.zeros((1, len(new.constraints.items)), bool)
+        designs = (coding.design(conditions.variables(state, change)) for state in (off, ~off))
+        return Scenario.of(conditions, *designs)
+
+    asked = periods = coded(new, change)
+    steps = forecast.plan_steps(clock, altered)
+    held: list[str] = []
+    if not steps.are_the_rows:
+        data, held = forecast.data_on_the_way(fitted.data, new.data, clock, steps, coding.variables)
+        by_row = [
+            k
+            for k in change
+            if k in data and np.ndim(change[k]) and not isinstance(change[k], tuple)
+        ]
+        spread = {name: np.asarray(change[name])[steps.row] for name in by_row}
+        periods = coded(replace(new.subset(steps.row), data=data), {**change, **spread})
+        held = [name for name in held if name not in change or callable(change[name])]
+        held += [*by_row, *_held_conditions(fitted, new, coding)]
+    restarts = {step: _carried(states[k], fitted, new) for step, k in steps.restarts.items()}
+    way = Forecast(periods, np.where(steps.asked, steps.row, -1), restarts)
+    assumed = forecast.assumptions(clock, steps, held, place(fitted.data.index, -1))
+    return replace(asked, last_on=restarts[0], forecast=way), list(assumed)
+
+
+def _altered(fitted: Conditions, new: Conditions, coding: Coding, clock: Clock) -> Bools:
+    """The new observations whose variables differ from those of the fitted one at their time."""
+    ours, theirs = forecast.with_labels(new.data), forecast.with_labels(fitted.data)
+    names = [name for name in coding.variables if name in ours and name in theirs]
+    then = theirs[names].iloc[forecast.fitted_rows(clock)]
+    return np.any(ours[names].to_numpy(object) != then.to_numpy(object), axis=1)
+
+
+def _held_conditions(fitted: Conditions, new: Conditions, coding: Coding) -> Iterator[str]:
+    """What else differs between periods, and is not known for those on the way."""
+    for name in coding.variables:
+        if name in fitted.item_data and len(fitted.item_data[name].index) > 1:
+            yield name
+    if new.constraints.items != fitted.constraints.items:
+        yield "the new graph"
+        return
+    available = True if new.available is None else new.available
+    if new.availability_given and np.any(available != _last_available(fitted)):
+        yield "what is available"
+    usual = (new.constraints.b, fitted.b[-1])
+    if not any(b.shape == new.b[0].shape and (new.b == b).all() for b in usual):
+        yield "the right side of the rules"
+
+
+def _last_available(fitted: Conditions) -> Bools:
+    if fitted.available is None:
+        return np.ones(len(fitted.constraints.items), bool)
+    return fitted.available[np.flatnonzero(fitted.available.any(axis=1))[-1]]
 
 
 def _check(fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[str, Any]) -> None:
@@ -223,6 +205,16 @@ def _likely_slips(
                     f"{name} was fitted as dates, so the number {values.iloc[0]:g} is read as that "
                     "many days after 1 January 1970. Give a date."
                 )
+    in_time = PREVIOUS in coding.variables or fitted.data.index.name in TIME_WORDS
+    if in_time and new.constraints is fitted.constraints and new.data is not fitted.data:
+        gone = np.flatnonzero(~_last_available(fitted))
+        if len(gone) and not new.availability_given:
+            yield (
+                "No available= was given, so every item is assumed to be available. That includes "
+                f"{len(gone):,} that were not in the last fitted period, such as "
+                f"{new.constraints.item_names[gone[0]]}. To keep to those that were, pass "
+                "available=fit.model.scenario().available[-1]."
+            )
     for term, group in zip(coding.shared.formula.groups, design.groups, strict=True):
         unseen = group.levels[len(coding.levels[group.name]) :]
         if unseen and any(name in change for factor in term.factors for name in factor.variables):
@@ -233,28 +225,8 @@ def _likely_slips(
             )
 
 
-def _first_row(fitted: pd.DataFrame, new: pd.DataFrame) -> int:
-    """How many fitted observations come before the new ones: all, unless their times say not."""
-    if new is fitted:
-        return 0
-    clocks = [
-        (known, new[name]) for name, known in fitted.items() if name in new and name in _TIMES
-    ]
-    if not is_counting(new.index):
-        if new.index[0] in fitted.index:
-            return int(fitted.index.get_loc(new.index[0]))
-        clocks = [(fitted.index, new.index)]
-    for known, wanted in clocks:
-        kinds = {known.dtype.kind, wanted.dtype.kind}
-        comparable = kinds <= set("iuf") or kinds == {"M"}
-        if comparable and known.is_unique and known.is_monotonic_increasing:
-            return int((known < pd.Index(wanted)[0]).sum())
-    return len(fitted)
-
-
-def _last_on(fitted: Conditions, new: Conditions, states: Bools) -> Bools:
-    """Each new item's state before the first new observation."""
-    state = states[_first_row(fitted.data, new.data)]
+def _carried(state: Bools, fitted: Conditions, new: Conditions) -> Bools:
+    """A state of the fitted items, as one of the new items."""
     if new.constraints.items == fitted.constraints.items:
         return state
     was_on = [fitted.constraints.items[j] for j in np.flatnonzero(state)]

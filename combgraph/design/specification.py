@@ -11,6 +11,7 @@ from combgraph.arrays import Bools, Floats, Ints, frozen
 from combgraph.constraints import Constraints
 from combgraph.design import describing, previous, storing
 from combgraph.design.coding import Coding, Source, learn, read
+from combgraph.design.conditions import Conditions, columns_named
 from combgraph.design.observations import align
 from combgraph.design.records import (
     Records,
@@ -20,7 +21,7 @@ from combgraph.design.records import (
     settled_by_tight,
     where_available,
 )
-from combgraph.design.scenario import Conditions, Scenario, columns_named, make_scenario
+from combgraph.design.scenario import Scenario, make_scenario
 from combgraph.design.tables import read_availability, read_item_data
 from combgraph.design.variables import PREVIOUS
 from combgraph.errors import CombgraphError
@@ -56,6 +57,7 @@ class Specification:
         item_data: Any,
         change: Mapping[str, Any] | None,
         forward: bool,
+        consecutive: bool,
     ) -> Scenario:
         """The fitted observations, or others; `Model.scenario` describes the arguments."""
         new = fitted = self.conditions
@@ -64,8 +66,10 @@ class Specification:
             new = fitted.revised(data, graph, available, b, item_data)
         unchanged = as_fitted and new.data is fitted.data and not change
         if unchanged and not (forward and self.states is not None):
-            return fitted.scenario(problem.design, records=problem.records)
-        scenario = make_scenario(fitted, new, self.coding, self.states, change or {}, forward)
+            return replace(Scenario.of(fitted, problem.design), records=problem.records)
+        scenario = make_scenario(
+            fitted, new, self.coding, self.states, change or {}, forward, consecutive
+        )
         return replace(scenario, records=problem.records) if unchanged else scenario
 
     def subset(self, rows: Ints) -> "Specification":

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from combgraph.constraints import Constraints
-from combgraph.design.scenario import Conditions
+from combgraph.design.conditions import Conditions
 from combgraph.design.variables import Variable
 
 _PLAIN = ("data", "available", "b", "b_columns", "uses_graph")

@@ -8,14 +8,13 @@ import pandas as pd
 from pandas.api import types
 
 from combgraph.arrays import Floats, Ints
+from combgraph.design.clock import TIME_WORDS
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots.style import plain
 
 if TYPE_CHECKING:
     from combgraph.constraints import Constraints
     from combgraph.prediction import Prediction
-
-TIME_WORDS = ("time", "period", "date", "day", "week", "month", "season", "year")
 
 
 def is_pairing(constraints: "Constraints") -> bool:

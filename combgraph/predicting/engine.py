@@ -70,6 +70,7 @@ TermsOf = Callable[[int], tuple[Terms, Terms | None]]
 
 def terms_of(scenario: "Scenario") -> TermsOf:
     """Reads an observation's terms and, in a forecast, those of an item that was on."""
+    scenario = scenario.simulated
     own = TermsByObservation(scenario.design)
     if scenario.design_after_on is None:
         return lambda i: (own[i], None)
@@ -78,14 +79,24 @@ def terms_of(scenario: "Scenario") -> TermsOf:
 
 
 def cases_of(fit: "Fit", scenario: "Scenario", sets: sp.csr_array, terms: TermsOf) -> list[Case]:
-    """Gather the observations that are identical; a forecast has none."""
-    situations = Situations(scenario, sets, keeps_rules(fit))
+    """Gather the observations that are identical. A forecast has none, and is in order of time."""
+    situations = Situations(scenario.simulated, sets, keeps_rules(fit))
     cases: dict[Hashable, Case] = {}
+    if scenario.forecast is not None:
+        way: list[Case] = []
+        for i, row in enumerate(scenario.forecast.row.tolist()):
+            (own, after_on), restart = terms(i), scenario.forecast.restarts.get(i)
+            case = Case([], situations.of(i, own.items), own, i, after_on, restart)
+            if row < 0:
+                way.append(case)
+            else:
+                cases[row], way = case._replace(observations=[row], way=tuple(way)), []
+        return list(cases.values())
     for i in range(len(scenario.observations)):
-        own, after_on = terms(i)
-        key = i if after_on else (own.key(), situation_key(scenario, i, own.items))
+        own, _ = terms(i)
+        key = own.key(), situation_key(scenario, i, own.items)
         if key not in cases:
-            cases[key] = Case([], situations.of(i, own.items), own, after_on)
+            cases[key] = Case([], situations.of(i, own.items), own, i)
         cases[key].observations.append(i)
     return list(cases.values())
 
@@ -93,7 +104,7 @@ def cases_of(fit: "Fit", scenario: "Scenario", sets: sp.csr_array, terms: TermsO
 def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort:
     """The effort for some cases. Warns if it is too small for the bands."""
     level = credible_level(options.level)
-    situations = [case.situation for case in cases]
+    situations = [step.situation for case in cases for step in (*case.way, case)]
     size = Size(
         sum(s.responder.cost() + _COST_OF_CLOSED_FORM * len(s.independent) for s in situations),
         max((len(case.terms.items) for case in cases), default=0),
@@ -126,7 +137,7 @@ class Run(NamedTuple):
         """Each case with its outcome, in order. Only a few outcomes exist at any time."""
         options, seed = self.options, seed_for(self.fit, self.options.seed)
         draws, workers = self.effort.posterior_draws, worker_count(options.workers)
-        coefficients = Coefficients.of(self.fit, self.scenario.design, draws, seed)
+        coefficients = Coefficients.of(self.fit, self.scenario.simulated.design, draws, seed)
         job = Job(coefficients, self.effort, seed, options.level if bands else None)
         executor = None if options.executor is None else as_executor(options.executor)
         with ExitStack() as stack:
@@ -138,7 +149,7 @@ class Run(NamedTuple):
             spread: Spread = partial(_in_order, threads, 2 * workers) if workers > 1 else map
             slots = self.effort.slot[-1] + 1
             widest = slots * max((len(case.terms.items) for case in self.cases), default=0)
-            if self.scenario.design_after_on is not None:
+            if self.scenario.forecast is not None:
                 outcomes: Iterable[Outcome] = self._forecast(job, spread)
             elif executor is None and (len(self.cases) < 2 * workers or widest > _VALUES_PER_TASK):
                 outcomes = (simulate_case(job, case, None, spread) for case in self.cases)
@@ -160,12 +171,17 @@ class Run(NamedTuple):
         ever = np.unique(self.scenario.design.cells.item)
         responses = len(job.effort.draw)
         require_memory(2 * responses * len(ever), "a forecast through previous", FEWER)
-        state = np.tile(np.asarray(self.scenario.last_on, bool)[ever], (responses, 1))
+        state = np.zeros((responses, len(ever)), bool)
         for case in self.cases:
-            columns = np.searchsorted(ever, case.terms.items)
-            was_on = state.take(columns, axis=1)
-            yield simulate_case(job, case, was_on, spread)
-            state[:, columns] = was_on
+            for step in (*case.way, case):
+                if step.restart is not None:
+                    state[:] = step.restart[ever]
+                columns = np.searchsorted(ever, step.terms.items)
+                was_on = state.take(columns, axis=1)
+                own = job if step is case else job._replace(level=None)
+                outcome = simulate_case(own, step, was_on, spread)
+                state[:, columns] = was_on
+            yield outcome
 
 
 def _task(job: Job, cases: list[Case]) -> list[Outcome]:

@@ -31,7 +31,10 @@ class Case(NamedTuple):
     observations: list[int]
     situation: Situation
     terms: Terms
+    stream: int  # of its noise
     after_on: Terms | None = None  # in a forecast, the terms of an item that was on
+    restart: Bools | None = None  # in a forecast, the recorded state that it starts from
+    way: tuple["Case", ...] = ()  # in a forecast, the periods to step through first
 
 
 class Outcome(NamedTuple):
@@ -110,7 +113,7 @@ def _simulate(
 ) -> Floats:
     """Add every response to the totals, and return how often each item was on with fresh noise."""
     effort, situation = job.effort, case.situation
-    columns, key = situation.simulated, (NOISE, case.observations[0])
+    columns, key = situation.simulated, (NOISE, case.stream)
     terms, k = case.terms.part(columns), len(columns)
     common = _stratified(generator(job.seed, *key, 0), effort.band_noise // 2, k)
     step = 1 + _VALUES_AT_ONCE // max(k, 1)

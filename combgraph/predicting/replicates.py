@@ -38,11 +38,11 @@ class Replicates(Sequence[Any]):
     def __init__(self, fit: "Fit", scenario: "Scenario", draws: int, seed: int, recorded: bool):
         self._scenario, self._seed = scenario, seed
         used = np.arange(draws) * fit.n_draws // draws
-        self._coefficients = Coefficients.of(fit, scenario.design, used, seed)
-        self._steps = _steps(scenario, keeps_rules(fit))
+        self._coefficients = Coefficients.of(fit, scenario.simulated.design, used, seed)
+        self._steps = _steps(scenario.simulated, keeps_rules(fit))
         self._units = Units(scenario.constraints) if scenario.constraints.has_units else None
 
-        cells, misreport = scenario.design.cells, fit.model.problem.misreport
+        cells, misreport = scenario.simulated.design.cells, fit.model.problem.misreport
         self._rates: Floats | None = None
         if misreport == "estimate":
             self._rates = flat_draws(fit, "misreport", used)
@@ -76,7 +76,8 @@ class Replicates(Sequence[Any]):
         return f"<Replicates: {counted(len(self), 'set')} of {observations}>"
 
     def _simulate(self, k: int) -> Floats:
-        scenario, cells = self._scenario, self._scenario.design.cells
+        scenario, forecast = self._scenario.simulated, self._scenario.forecast
+        cells, restarts = scenario.design.cells, {} if forecast is None else forecast.restarts
         random, draw = generator(self._seed, REPLICATES, k), self._coefficients.draw(k)
         noise = random.standard_normal(len(cells))
         utilities = scenario.design.mean(*draw) + noise
@@ -86,8 +87,10 @@ class Replicates(Sequence[Any]):
             false_yes, false_no = random.random(len(cells)) < self._rates[k][:, None]
         forward = scenario.design_after_on
         if forward is not None:
-            after_on, was_on = forward.mean(*draw) + noise, np.array(scenario.last_on, bool)
-        for responder, at in self._steps:
+            after_on = forward.mean(*draw) + noise
+        for step, (responder, at) in enumerate(self._steps):
+            if step in restarts:
+                was_on = restarts[step].copy()
             here = utilities[at]
             if forward is not None:
                 here = np.where(was_on[responder.items], after_on[at], here)
@@ -97,7 +100,10 @@ class Replicates(Sequence[Any]):
                 known = ~self._unknown[at[0]]
                 was_on[responder.items[known]] = record[at[0]][known]
         values = np.where(self._unknown, np.nan, record) if self._recorded else truth * 1.0
-        return self._first_units_on(cells.spread(values))
+        Y = cells.spread(values)
+        if forecast is not None:
+            Y = Y[np.argsort(forecast.row)[-len(self._scenario.observations) :]]
+        return self._first_units_on(Y)
 
     def _first_units_on(self, Y: Floats) -> Floats:
         """Write a flow of f as records do: as the first f of the edge's units that exist."""

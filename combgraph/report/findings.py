@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from combgraph.design.clock import TIME_WORDS
 from combgraph.errors import first_few
 from combgraph.plots import reading
 from combgraph.plots.coefficients import undetermined
@@ -127,7 +128,7 @@ def _effect(fit: "Fit", row: Any, term: str, level: str | None, thing: str) -> s
         if thing == "a pair":
             subject = "having been paired the time before"
     else:
-        more = "later" if term.lower() in reading.TIME_WORDS else "higher"
+        more = "later" if term.lower() in TIME_WORDS else "higher"
         subject, change = f"{more} {term}", "each extra unit"
     size = f"{change} changes the utility by {_estimate(row)}."
     if not _is_clear(row):

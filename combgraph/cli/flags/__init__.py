@@ -34,6 +34,7 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
     add("--data", metavar="FILE", help="new periods or respondents, with the formula's variables")
     add("--periods", nargs=2, metavar=("FIRST", "LAST"), help="new periods for a fit of pairs")
     add("--individuals", metavar="FILE", help="new birds for a fit of pairs")
+    add("--consecutive", action="store_true", help="no period lies before or between the new ones")
     add("--graph", type=Path, metavar="FILE", help="a new graph, as GraphML")
     add_output(command)
     add_spelling(command, dates=True)
