@@ -1,14 +1,13 @@
 """``combgraph pairs``: from records of who was paired with whom to probabilities and a report."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import adapters
 import combgraph as cg
 from adapters.reading.tables.reader import variable_name
-from combgraph.cli.results import FITTED, announce, fit_and_write
+from combgraph.cli.results import announce, fit_and_write, folder_for_fit
 from combgraph.cli.spreadsheets import write_csv
-from combgraph.cli.staging import protect_inputs, staged
+from combgraph.cli.staging import Stage
 
 # Every keyword of the reader has a flag of the same name.
 _READING = tuple(adapters.read_pairs.__kwdefaults__ or ())
@@ -18,12 +17,11 @@ _KEPT = sorted({"time", "id", "sex", "bin", "within", "where", "period_order"} &
 
 def run(options: Namespace) -> None:
     """Read, fit and write."""
-    protect_inputs(options.out, FITTED, [options.pairs, options.individuals, options.covariates])
-    with staged(options.out) as folder:
+    with folder_for_fit(options) as folder:
         analyse(options, folder)
 
 
-def analyse(options: Namespace, folder: Path) -> "cg.Fit":
+def analyse(options: Namespace, folder: Stage) -> "cg.Fit":
     """Do the command's work, with its results going into `folder`."""
     reading = {name: getattr(options, name) for name in _READING}
     if reading["time"].lower() in ("", "none"):

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,18 @@ import pandas as pd
 
 import combgraph as cg
 from combgraph.cli.spreadsheets import write_csv
-from combgraph.cli.staging import staged
+from combgraph.cli.staging import Stage, protect_inputs, staged
 from combgraph.cli.terminal import as_typed, say
 
 PREDICTED = ("edges.csv", "nodes.csv", "items.csv", "season.png")
 FITTED = ("summary.csv", "unknown.csv", "rows.csv", "fit.nc", "report.html", *PREDICTED)
 _ROWS_SHOWN = 40
+
+
+def folder_for_fit(options: Namespace) -> AbstractContextManager[Stage]:
+    """Where a command that fits writes its results. Any file that a flag names is an input."""
+    protect_inputs(options.out, FITTED, vars(options).values())
+    return staged(options.out)
 
 
 def announce(notes: Sequence[str]) -> list[str]:

@@ -10,6 +10,8 @@ from pathlib import Path
 from combgraph.cli.terminal import say
 from combgraph.errors import CombgraphError
 
+Stage = Path
+
 
 def protect_inputs(folder: Path, outputs: Iterable[str], inputs: Iterable[object]) -> None:
     """Refuse a run whose results would be written over a file that it reads."""

@@ -5,14 +5,12 @@ from argparse import Namespace
 
 import adapters
 import combgraph as cg
-from combgraph.cli.results import FITTED, announce, fit_and_write
-from combgraph.cli.staging import protect_inputs, staged
+from combgraph.cli.results import announce, fit_and_write, folder_for_fit
 
 
 def run(options: Namespace) -> None:
     """Read, fit and write."""
-    protect_inputs(options.out, FITTED, [options.answers, options.logic, options.covariates])
-    with staged(options.out) as folder:
+    with folder_for_fit(options) as folder:
         records = adapters.read_survey(
             options.answers,
             options.logic,
