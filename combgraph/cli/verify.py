@@ -15,7 +15,7 @@ from adapters.reading.tables.grids import file_bytes
 from adapters.reading.tables.matrices import Matrix, read_matrix, read_vector
 from adapters.reading.tables.reader import Reader
 from combgraph.cli.graphs import read_graphml
-from combgraph.cli.terminal import say
+from combgraph.cli.terminal import say, show_warning
 from combgraph.errors import CombgraphError
 from combgraph.families import rebuild
 
@@ -37,6 +37,8 @@ def run(options: Namespace) -> None:
         matrix = _matrix_market(options.file) if market else read_matrix(options.file, reader)
         b = matrix.b if options.b is None else _right_side(options.b, matrix, reader)
         say(*matrix.notes, f"A has {matrix.A.shape[0]:,} rows and {matrix.A.shape[1]:,} columns.")
+        for warning in matrix.warnings:
+            show_warning(warning)
         if b is None:
             verdict = cg.total_unimodularity(matrix.A, time_limit=options.time_limit)
             say(f"totally unimodular? {verdict}", *_submatrix(matrix.A, verdict))
@@ -90,7 +92,7 @@ def _right_side(text: str, matrix: Matrix, reader: Reader) -> np.ndarray:
     if matrix.b is not None:
         raise CombgraphError("the file has a column b already. Leave out --b, or that column.")
     if os.path.exists(text):
-        b = read_vector(text, reader)
+        b = read_vector(text, reader, matrix.rules)
     else:
         try:
             b = np.array([float(part) for part in text.split(",")])
