@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arguments import whole_number
-from combgraph.arrays import Floats, frozen
+from combgraph.arrays import Bools, Floats, frozen
 from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph.limits import require_memory
 from combgraph.predicting.engine import scenario_of
@@ -40,8 +40,16 @@ class Check:
     labels: pd.Index | None = None
 
     @property
+    def forced(self) -> bool:
+        """Whether every replicate has the records' own value, so that the check could not fail."""
+        observed = np.ravel(self.observed)
+        defined = np.isfinite(observed)
+        same = _always_equal(observed, self.replicates.reshape(len(self.replicates), -1))
+        return bool(defined.any() and same[defined].all())
+
+    @property
     def p_value(self) -> float:
-        """The share of replicates at least as extreme as the records; NaN if that is undefined.
+        """The share of replicates at least as extreme as the records; NaN if undefined or `forced`.
 
         For one number it is twice the smaller tail. For several it is one test of them all, by
         their mean squared distance from the centre in standard deviations.
@@ -50,7 +58,7 @@ class Check:
             [np.ravel(self.observed), self.replicates.reshape(len(self.replicates), -1)]
         )
         table = pd.DataFrame(values[:, np.isfinite(values[0])]).replace([-np.inf, np.inf], np.nan)
-        if table.empty or table[1:].isna().all(axis=None):
+        if table.empty or table[1:].isna().all(axis=None) or self.forced:
             return np.nan
         if self.labels is None:
             return float(_two_sided(values[0], values[1:])[0])
@@ -87,13 +95,24 @@ class Check:
         if self.labels is None:
             row = self.to_frame().iloc[0]
             values = f"observed {row.observed:.4g}, replicates {row.lower:.4g} to {row.upper:.4g}, "
-        return f"<Check of {self.name}: {values}p = {self.p_value:.2g}{', flagged' * self.flagged}>"
+        return f"<Check of {self.name}: {values}{self._verdict}>"
+
+    @property
+    def _verdict(self) -> str:
+        if self.forced:
+            return "forced to agree, so no test"
+        return f"p = {self.p_value:.2g}{', flagged' * self.flagged}"
+
+
+def _always_equal(observed: Floats, replicates: Floats) -> Bools:
+    return np.asarray(np.isclose(replicates, observed, rtol=1e-12, atol=0).all(axis=0))
 
 
 def _two_sided(observed: Floats, replicates: Floats) -> Floats:
     tail = np.minimum((replicates <= observed).sum(axis=0), (replicates >= observed).sum(axis=0))
     defined = (~np.isnan(replicates)).sum(axis=0)
-    return np.where(np.isnan(observed), np.nan, np.minimum(2 * (tail + 1) / (defined + 1), 1))
+    untested = np.isnan(observed) | _always_equal(observed, replicates)
+    return np.where(untested, np.nan, np.minimum(2 * (tail + 1) / (defined + 1), 1))
 
 
 def replicate(
@@ -140,7 +159,14 @@ def check(
     one number or several. It gets the (n, d) array, or with `graphs` a list of n graphs.
     """
     (result,) = check_all(fit, [statistic], draws, graphs=graphs, seed=seed)
-    if np.isnan(result.p_value):
+    if result.forced:
+        warnings.warn(
+            f"Nothing was checked: every replicate equals the records in {result.name}, as happens "
+            "when the rules fix it. Check something that could have come out otherwise.",
+            CombgraphWarning,
+            stacklevel=3,
+        )
+    elif np.isnan(result.p_value):
         unknown = callable(statistic) and np.isnan(fit.model.problem.records).any()
         warnings.warn(
             f"Nothing was checked: {result.name} is undefined for the records, or for every "

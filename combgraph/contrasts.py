@@ -16,12 +16,14 @@ from combgraph.predicting.engine import (
     TermsOf,
     cases_of,
     choose_effort,
+    keeps_rules,
     scenario_of,
     terms_of,
 )
 from combgraph.predicting.estimates import Sampled
 from combgraph.predicting.means import Terms
 from combgraph.predicting.outcomes import Case
+from combgraph.predicting.settled import settled_nodes
 from combgraph.predicting.units import Units, equal_to
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ class _Selection(NamedTuple):
 
     observations: Bools
     members: Bools
-    size: int  # of those that are present
+    counted: Bools  # (observations, members): those selected, present and not settled by the rules
 
 
 def contrast(
@@ -79,6 +81,8 @@ def contrast(
     nodes = units.of_nodes(of)
     wishes = where, where if versus is None else versus
     selections = [_select(plain, units, nodes, wish) for wish in wishes]
+    if nodes:
+        selections = _without_settled(selections, settled_nodes(plain, units, keeps_rules(fit)))
     if where and versus:
         _warn_of_omissions(where, versus, set(_by_observation(plain)))
     sets = units.sets[: len(units.nodes) * nodes]
@@ -115,11 +119,25 @@ def contrast(
     )
     estimates = [one.estimate(level, "ratio"), other.estimate(level, "ratio")]
     estimates.append(one.plus(other, -1).estimate(level, "difference"))
+    empty = [not selection.counted.any() for selection in selections]
     return pd.DataFrame(
-        np.array(estimates)[..., 0].clip(-1, 1),
+        np.where(np.c_[[*empty, any(empty)]], np.nan, np.array(estimates)[..., 0].clip(-1, 1)),
         pd.Index(["first", "second", "difference"], name="quantity"),
         ["mean", "lower", "upper", "mc_error"],
     )
+
+
+def _without_settled(selections: list[_Selection], settled: Bools) -> list[_Selection]:
+    chosen = selections[0].counted | selections[1].counted
+    if (chosen & settled).any():
+        warnings.warn(
+            f"In {(chosen & settled).sum():,} of the {chosen.sum():,} cases selected, the rules "
+            "decide whether the individual pairs. That is an assumption, so they are left out. To "
+            "compare who pairs with whom, pass of='items'.",
+            CombgraphWarning,
+            stacklevel=4,
+        )
+    return [one._replace(counted=one.counted & ~settled) for one in selections]
 
 
 def _only_for(items: Bools, changed: TermsOf, plain: TermsOf) -> TermsOf:
@@ -134,13 +152,15 @@ def _only_for(items: Bools, changed: TermsOf, plain: TermsOf) -> TermsOf:
 def _means(run: Run, selections: list[_Selection], nodes: bool) -> list[Sampled]:
     nothing = Sampled(np.zeros(1), np.zeros(1), np.zeros((len(run.effort.counts()), 1)))
     means = [nothing] * len(selections)
+    sizes = [max(selection.counted.sum(), 1) for selection in selections]
     for case, outcome in run.outcomes(bands=False):
         sampled, which = (
             (outcome.busy, case.situation.sets) if nodes else (outcome.items, case.terms.items)
         )
-        for k, (observations, members, size) in enumerate(selections):
-            total = sampled.combined(members[which][None].astype(float))
-            means[k] = means[k].plus(total, observations[case.observations].sum() / size)
+        for k, (observations, _, counted) in enumerate(selections):
+            if rows := [row for row in case.observations if observations[row]]:
+                total = sampled.combined(counted[rows[0], which][None].astype(float))
+                means[k] = means[k].plus(total, len(rows) / sizes[k])
     return means
 
 
@@ -177,10 +197,10 @@ def _select(scenario: "Scenario", units: Units, nodes: bool, wishes: Any) -> _Se
                 f"cannot select by {name!r}. Choose from {first_few([*data, *table], 15)}"
                 + (", or pass of='items' for the variables of the items." if nodes else ".")
             )
-    size = units.present(nodes, scenario.available, len(index))[np.ix_(observations, members)].sum()
-    if not size:
+    counted = units.present(nodes, scenario.available, len(index)) & np.outer(observations, members)
+    if not counted.any():
         raise CombgraphError(f"nothing that is available matches all of {wishes}. Select more.")
-    return _Selection(observations, members, int(size))
+    return _Selection(observations, members, counted)
 
 
 def _matches(column: pd.Series, wish: Any, name: str) -> Bools:

@@ -149,6 +149,7 @@ class Prediction:
         After the node and its attributes come `probability`, that it has an item on, with its band
         and error; `observed`; the `expected` number on; and `no_competition` with its band: the
         probability given that it has an item on or one could be switched on within the rules.
+        These are NaN for an individual whose being paired the rules decide, as when all must pair.
         """
         return self._tables.nodes()
 
@@ -158,7 +159,8 @@ class Prediction:
         """The mean probability of each group in each observation, with the band of that mean.
 
         The groups are `of` nodes where there is a graph, and `by` names their attributes or
-        ``"role"``. For groups of items it names columns of `Constraints.item_table`.
+        ``"role"``. For groups of items it names columns of `Constraints.item_table`. An individual
+        with no probability in `nodes` is left out of its group's mean and `count`.
         """
         names = list(dict.fromkeys(read_by(by)))
         return self._tables.groups(names, self._tables.units.of_nodes(of))
@@ -216,7 +218,12 @@ class Prediction:
         )
         table = pd.DataFrame({"mean probability": mean[likeliest]}, names)
         hint = "See .to_frame(), .nodes(), .groups(), .to_graph() and .plot()."
-        return card("Prediction", self._facts(), table=table, notes=[hint])
+        return card(
+            "Prediction",
+            self._facts(),
+            table=table,
+            notes=[*filter(None, [self._tables.assumption]), hint],
+        )
 
 
 def predict(

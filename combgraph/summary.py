@@ -142,6 +142,7 @@ def overview(fit: "Fit") -> tuple[str, pd.DataFrame, list[str]]:
         approximate and f"This posterior is approximate: {approximate.rstrip('.')}.",
         settings["interrupted"] and "The run was interrupted.",
         convergence_problem(summary, settings["method"], stats),
+        *fit.model.cautions,
     ]
     table = shown if shown["note"].any() else shown.drop(columns="note")
     return headline, table, [str(remark) for remark in remarks if remark]

@@ -3,7 +3,8 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import import_module
 
 from combgraph.cli.flags import build_parser
@@ -13,13 +14,19 @@ from combgraph.errors import CombgraphError, CombgraphWarning
 __all__ = ["main"]
 
 
+def _each_once() -> Callable[..., None]:
+    """Shows a warning only the first time, since a reader and then a command may both give it."""
+    shown = cache(show_warning)
+    return lambda message, *_where, **_named: shown(str(message))
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, or 2 after a user's mistake, or 130 after Ctrl-C."""
     try:
         options = build_parser().parse_args(arguments)
         with warnings.catch_warnings():
             warnings.simplefilter("default", CombgraphWarning)
-            warnings.showwarning = show_warning
+            warnings.showwarning = _each_once()
             import_module(f"{__name__}.{options.command}").run(options)
     except CombgraphError as error:
         complain(f"error: {error}")

@@ -10,7 +10,7 @@ from adapters.reading.tables import dates, ids, values
 from adapters.reading.tables.reader import Reader, Table, variable_name
 from combgraph.cli.graphs import read_graphml
 from combgraph.cli.new_periods import new_periods
-from combgraph.cli.results import PREDICTED, announce, write_prediction
+from combgraph.cli.results import PREDICTED, announce, repeat_cautions, write_prediction
 from combgraph.cli.staging import protect_inputs, staged
 from combgraph.errors import CombgraphError
 
@@ -22,6 +22,7 @@ def run(options: Namespace) -> None:
         raise CombgraphError("give the new birds with --individuals or with --graph, not both.")
     with staged(options.out) as folder:
         fit = cg.load(options.fit)
+        repeat_cautions(fit.model)
         new: dict[str, Any] = {}
         if fit.notes.get("command") == "pairs":
             if options.data or options.periods or options.individuals:

@@ -1,5 +1,6 @@
 """Fitting a model for a command, and writing what comes of it."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -31,6 +32,12 @@ def announce(notes: Sequence[str]) -> list[str]:
     return lines
 
 
+def repeat_cautions(model: "cg.Model") -> None:
+    """Warn of what was amiss in a model's records."""
+    for caution in model.cautions:
+        warnings.warn(caution, cg.CombgraphWarning, stacklevel=2)
+
+
 def fit_and_write(
     model: "cg.Model", options: Namespace, folder: Path, notes: dict[str, Any]
 ) -> "cg.Fit":
@@ -41,6 +48,7 @@ def fit_and_write(
     for name, text in (("Formula", model.formula), ("Per question", model.per_item)):
         if text:
             say(f"{name}: {text}")
+    repeat_cautions(model)
     fit = model.fit(
         options.draws,
         options.warmup,
@@ -63,7 +71,13 @@ def fit_and_write(
         noise=options.noise, progress=not options.quiet, workers=options.workers
     )
     write_prediction(prediction, folder, notes)
-    fit.report(folder / "report.html", prediction=prediction, notes=notes["read"], by=notes["by"])
+    fit.report(
+        folder / "report.html",
+        prediction=prediction,
+        notes=notes["read"],
+        by=notes["by"],
+        reword=as_typed,
+    )
     return fit
 
 
@@ -102,6 +116,7 @@ def write_prediction(prediction: "cg.Prediction", folder: Path, notes: dict[str,
             table = table.drop(columns=["item"] if name == "edges" else [])
             table = table.rename(columns={prediction.label: "time", "time": "bird_time"})
         write_csv(table, folder / f"{name}.csv")
+    say(*filter(None, [prediction._tables.assumption]))
     figure = Figure()
     prediction.plot(by=notes.get("by"), ax=figure)
     figure.savefig(folder / "season.png", dpi=150)

@@ -26,8 +26,7 @@ def check(check: "Check", *, ax: Canvas = None) -> Axes:
     several = check.labels
     entries = _histogram(panel, check) if several is None else _ranges(panel, check, several)
     style.legend(ax, panel, entries)
-    verdict = f"p = {check.p_value:.2g}" + (", flagged" if check.flagged else "")
-    panel.set_title(f"{style.text(check.name, 50)} ({verdict})", loc="left", size="medium")
+    panel.set_title(f"{style.text(check.name, 50)} ({check._verdict})", loc="left", size="medium")
     return panel
 
 

@@ -39,13 +39,18 @@ def season(
     than `x` varies between observations, each one is a dot. A single Axes gets all the panels'
     curves, in colours.
 
-    With nothing to put along x, this is `graph` for routes and `items` for the rest.
+    With nothing to put along x, this is `graph` for routes and `items` for the rest. It is also
+    `graph` where everyone must pair, since there is then no chance of being paired to draw.
     """
     whole_number("max_panels", max_panels, 1)
     constraints, data, names = prediction.constraints, prediction.data, read_by(by)
     if reading.is_pairing(constraints):
         line, quantity = reading.timeline(data, x), "Probability of being paired"
         curves = _group_curves(prediction, names, "nodes", line)
+        if not curves:
+            return graph(prediction, ax=ax)
+        if prediction._tables.assumption:
+            quantity += "\n(where that is not taken as given)"
         count = len({curve.panel for curve in curves})
         remark = f"the first {max_panels} of {count:,} groups"
     else:
@@ -116,6 +121,7 @@ def grouped(prediction: "Prediction", by: list[str], of: str = "nodes") -> pd.Da
     results = table.iloc[:, 1 + len(by) + bool(roles) :]
     named = results.assign(panel=[_title(by, row) for row in values], series=series)
     named.index = prediction.observations.to_flat_index().get_indexer(table.iloc[:, 0])
+    named = named.dropna(subset="probability")
     # A node with no edge has no role, and is never paired.
     return named[named["series"].isin(roles)] if roles else named
 

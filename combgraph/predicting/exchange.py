@@ -119,8 +119,10 @@ def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
         for results, collected in zip(both, series, strict=True):
             for label, values in results.items():
                 own = collected.setdefault(label, defaultdict(list))
+                own["spells"].append((time, time))
                 for result, value in values.items():
-                    own[result].append((value, time, time))
+                    if not is_unknown(value):
+                        own[result].append((value, time, time))
 
     graph = tables.units.constraints.graph
     copy, name = _writable(graph, _GEXF_NAMES)
@@ -128,8 +130,8 @@ def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
     for (u, v, *key), values in series[1].items():
         places.append((copy.edges[name[u], name[v], *key], values, "edge"))
     for data, values, prefix in places:
-        if len(values["probability"]) < len(times):
-            values["spells"] = [(start, end) for _, start, end in values["probability"]]
+        if len(values["spells"]) == len(times):
+            del values["spells"]
         merged = beside(values, data, prefix)
         data.clear()
         data.update(merged)

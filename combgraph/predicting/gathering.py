@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats, Ints
+from combgraph.arrays import Bools, Floats, Ints
 from combgraph.errors import CombgraphError
 from combgraph.limits import require_memory
-from combgraph.predicting.engine import Run
+from combgraph.predicting.engine import Run, keeps_rules
 from combgraph.predicting.estimates import Sampled
 from combgraph.predicting.outcomes import Case, Outcome
+from combgraph.predicting.settled import settled_nodes
 from combgraph.predicting.units import Units, partition, summing
 
 # Sums by draw are kept up to this size, so that the usual summaries need no second simulation.
@@ -30,6 +31,7 @@ class Gathered(NamedTuple):
     items: Floats  # (4, n, d), as in `Estimate`
     sets: Floats  # (len(SET_COLUMNS), n, sets)
     impossible: Floats  # (n,)
+    settled: Bools  # (n, nodes): the rules decide whether they pair, so their results are NaN
     strata: Ints | None  # a fine grouping of the nodes
     by_stratum: list[tuple[Sampled, ...]]  # for each case, as from `group_sums`
     total: Sampled | None  # of each item, over the observations
@@ -47,7 +49,7 @@ def gather(run: Run, units: Units) -> Gathered:
     slots = len(run.effort.counts())
     strata = _strata(units, min(_MOST_STRATA, _MOST_KEPT // (2 * slots * len(run.cases) or 1)))
     total = _no_total(run) if slots * d <= _MOST_KEPT and n > 1 else None
-    by_stratum = []
+    by_stratum, settled = [], settled_nodes(run.scenario, units, keeps_rules(run.fit))
     for case, outcome in run.outcomes(bands=True):
         rows, situation = np.array(case.observations)[:, None], case.situation
         of_items, busy, unrivalled = outcome.estimates
@@ -56,13 +58,14 @@ def gather(run: Run, units: Units) -> Gathered:
         sets[:, rows, situation.sets] = np.array([*busy, expected, *unrivalled[:3]])[:, None]
         impossible[rows] = outcome.impossible
         if strata is not None:
-            by_stratum.append(_sums(case, outcome, strata, nodes=True))
+            by_stratum.append(_sums(case, outcome, strata, settled))
         if total is not None:
             _add(total, case, outcome)
     if units.constraints.on == "nodes":  # A node is then an item, and has the same band.
         place, item = units.sets.nonzero()
         sets[:4, :, place] = items[:, :, item]
-    return Gathered(items, sets, impossible, strata, by_stratum, total)
+    sets[:, :, : len(units.nodes)][:, settled] = np.nan
+    return Gathered(items, sets, impossible, settled, strata, by_stratum, total)
 
 
 def _strata(units: Units, most: int) -> Ints | None:
@@ -83,10 +86,14 @@ def _strata(units: Units, most: int) -> Ints | None:
     return strata
 
 
-def _sums(case: Case, outcome: Outcome, codes: Ints, *, nodes: bool) -> tuple[Sampled, ...]:
-    weights = summing(codes, codes.max() + 1, case.situation.sets if nodes else case.terms.items)
-    parts = (outcome.busy, outcome.unrivalled) if nodes else (outcome.items,)
-    return tuple(part.combined(weights) for part in parts)
+def _sums(case: Case, outcome: Outcome, codes: Ints, settled: Bools | None) -> tuple[Sampled, ...]:
+    """By group: the total of the nodes that are not `settled`, or without that, of the items."""
+    if settled is None:
+        return (outcome.items.combined(summing(codes, codes.max() + 1, case.terms.items)),)
+    sets = case.situation.sets
+    left_out = np.isin(sets, np.flatnonzero(settled[case.observations[0]]))
+    weights = summing(codes, codes.max() + 1, np.where(left_out, len(codes), sets))
+    return outcome.busy.combined(weights), outcome.unrivalled.combined(weights)
 
 
 def group_sums(
@@ -102,7 +109,7 @@ def group_sums(
                 yield case, tuple(part.combined(weights) for part in sums)
             return
     for case, outcome in run.outcomes(bands=False):
-        yield case, _sums(case, outcome, codes, nodes=nodes)
+        yield case, _sums(case, outcome, codes, gathered.settled if nodes else None)
 
 
 def _no_total(run: Run) -> Sampled:

@@ -86,13 +86,15 @@ def graph_at(tables: Tables, row: int) -> nx.Graph:
     width = 2 + graph.is_multigraph()
     nodes = graph.nodes if constraints.on == "edges" else constraints.items
     edges = dict.fromkeys(item[:width] for item in constraints.items if constraints.on == "edges")
-    for view, labels, results, prefix in (
-        (graph.nodes, nodes, on_nodes, "node"),
-        (graph.edges, edges, on_edges, "edge"),
+    # Where all who are present must pair, being absent is no more a finding than being paired.
+    unstated = absent | dict.fromkeys(("probability", "lower", "upper"), math.nan)
+    for view, labels, results, otherwise, prefix in (
+        (graph.nodes, nodes, on_nodes, unstated if tables.all_settled else absent, "node"),
+        (graph.edges, edges, on_edges, absent, "edge"),
     ):
         for label in labels:
             data = view[label]
-            merged = beside(results.get(label, absent), data, prefix)
+            merged = beside(results.get(label, otherwise), data, prefix)
             data.clear()
             data.update(merged)
     label = scenario.observations.to_flat_index()[row : row + 1].tolist()[0]

@@ -12,6 +12,7 @@ from combgraph.limits import require_memory
 from combgraph.predicting.engine import Run
 from combgraph.predicting.estimates import Estimate
 from combgraph.predicting.gathering import SET_COLUMNS, Gathered, group_sums, item_means
+from combgraph.predicting.settled import explanation
 from combgraph.predicting.units import Units, beside, column_of, partition, summing
 
 
@@ -40,6 +41,18 @@ class Tables(NamedTuple):
             shape = (self.gathered.sets if nodes else self.gathered.items).shape[1:]
             return np.broadcast_to(np.nan, shape)
         return self.units.recorded(records) if nodes else records
+
+    @property
+    def all_settled(self) -> bool:
+        """Whether the rules decide for every node whether it pairs."""
+        settled = self.gathered.settled
+        return bool(settled.any() and (settled == self.present(True)).all())
+
+    @property
+    def assumption(self) -> str:
+        """A sentence on the nodes whose pairing the rules decide, or nothing."""
+        settled = self.gathered.settled
+        return explanation(settled, self.present(True)) if settled.any() else ""
 
     def _frame(self, rows: Ints, labels: dict[str, Any], results: dict[str, Any]) -> pd.DataFrame:
         observations = self.run.scenario.observations.to_flat_index()[rows]
@@ -76,8 +89,10 @@ class Tables(NamedTuple):
         codes, labels = partition(self.units.table(nodes), by)
         adding = summing(codes, len(labels), np.arange(len(codes)))
         present, records = self.present(nodes), self.records(nodes)[:, : len(codes)]
-        count, known, on = (
-            (adding @ (present & marks).T).T for marks in (True, ~np.isnan(records), records == 1)
+        open_ = present & ~self.gathered.settled if nodes else present
+        there, count, known, on = (
+            (adding @ marks.T).T
+            for marks in (present, open_, open_ & ~np.isnan(records), open_ & (records == 1))
         )
         table = np.zeros((2, 4, *count.shape))
         for case, sums in group_sums(self.run, self.gathered, codes, nodes=nodes):
@@ -86,7 +101,8 @@ class Tables(NamedTuple):
                 estimate = total.combined(shares).estimate(self.run.options.level, "ratio")
                 into[:, case.observations] = np.array(estimate)[:, None]
 
-        cells = rows, groups = np.nonzero(count)
+        table[:, :, count == 0] = np.nan
+        cells = rows, groups = np.nonzero(there)
         results = {"count": count[cells].astype(int)}
         results |= dict(zip(Estimate._fields, table[0][:, rows, groups], strict=True))
         results["observed"] = _share(on[cells], known[cells])

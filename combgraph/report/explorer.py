@@ -164,7 +164,7 @@ def _on_nodes(prediction: "Prediction", items: Ints) -> dict[str, Any]:
 
 def _totals(prediction: "Prediction", times: Ints, labels: list[Hashable]) -> dict[int, Ints]:
     """For each observation, rows of (node, its chance of being paired, lower, upper)."""
-    table = prediction.nodes()
+    table = prediction.nodes().dropna(subset="probability")
     number = {label: k for k, label in enumerate(labels)}
     rows = prediction.observations.to_flat_index().get_indexer(table.iloc[:, 0])
     nodes = np.array([number.get(node, -1) for node in table.iloc[:, 1]], dtype=int)

@@ -26,13 +26,13 @@ def bullets(sentences: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{text(sentence)}</li>" for sentence in sentences) + "</ul>"
 
 
-def marked(remarks: Iterable[tuple[bool, str]]) -> str:
-    """A list of (sound, sentence), each marked in words as well as in colour."""
-    marks = {
-        True: '<span class="mark">Good</span>',
-        False: '<span class="mark doubtful">Caution</span>',
-    }
-    lines = (f"<li>{marks[sound]} <span>{text(words)}</span></li>" for sound, words in remarks)
+def marked(remarks: Iterable[tuple[str, str]]) -> str:
+    """A list of (mark, sentence). A caution is marked in colour as well as in words."""
+    lines = (
+        f'<li><span class="mark{" doubtful" * (mark == "Caution")}">{text(mark)}</span> '
+        f"<span>{text(words)}</span></li>"
+        for mark, words in remarks
+    )
     return f"<ul>{''.join(lines)}</ul>"
 
 

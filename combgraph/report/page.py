@@ -1,7 +1,7 @@
 """The sections of the report, put together."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
@@ -38,24 +38,30 @@ def write_report(
     title: str | None = None,
     by: str | Sequence[str] | None = None,
     checks: Sequence[Check] | None = None,
+    reword: Callable[[str], str] = str,
 ) -> Path:
     """Write the data, findings, checks and methods of a fit as one HTML file that works offline.
 
     `notes` are sentences on what was read and set aside. `by` splits the main picture, as in
     `Prediction.plot`. By default the `prediction` is that of the fitted observations, and the
-    `checks` are all the ready ones; ``checks=[]`` runs none.
+    `checks` are all the ready ones; ``checks=[]`` runs none. `reword` is applied to each warning,
+    so that a program can spell the remedies as its own users would type them.
     """
     # The file is opened first, so that a bad path is found before the time is spent.
     with replacing(path) as scratch:
         prediction = predict(fit, progress=False) if prediction is None else prediction
         found = _findings(fit, prediction, read_by(by))
         checks = check_all(fit) if checks is None else checks
-        remarks = trust.remarks(fit, checks)
+        remarks = [r._replace(sentence=reword(r.sentence)) for r in trust.remarks(fit, checks)]
+        cautions = [reword(caution) for caution in dict.fromkeys(fit.model.cautions)]
         contents, limits = explorer(prediction)
         pairs = reading.is_pairing(fit.model.constraints)
         page = Template(_asset("page.html")).substitute(
             title=markup.text(title or ("Who pairs with whom" if pairs else "Fitted responses")),
             css=_asset("report.css"),
+            cautions="".join(
+                markup.paragraph(f"Warning: {c}", "verdict doubtful") for c in cautions
+            ),
             verdict=_verdict(remarks),
             data=_data(fit, [notes] if isinstance(notes, str) else notes),
             findings=found,
@@ -140,9 +146,10 @@ def _findings(fit: "Fit", prediction: Prediction, by: list[str]) -> str:
 
 
 def _pairs(fit: "Fit", prediction: Prediction, by: list[str]) -> list[str]:
-    if prediction.groups()["probability"].min() > 1 - 1e-9:
-        words = "Every candidate pairs, so the data say who pairs with whom, not whether or when."
-        return [markup.paragraph(words)]
+    assumed = [markup.paragraph(words) for words in [prediction._tables.assumption] if words]
+    if prediction._tables.all_settled:
+        caption = "Who pairs with whom, among those who paired."
+        return [*assumed, markup.picture(partial(plots.graph, prediction), caption)]
     caption = (
         "The chance that an individual is paired, averaged over its group. Without competition "
         "means given that a possible partner is still free."
@@ -153,6 +160,7 @@ def _pairs(fit: "Fit", prediction: Prediction, by: list[str]) -> list[str]:
     if len(sentences) > _MOST_GROUP_SENTENCES:
         heading += f" (the first {_MOST_GROUP_SENTENCES} of {len(sentences):,} groups)"
     return [
+        *assumed,
         markup.picture(partial(plots.season, prediction, by), caption),
         markup.folded(heading, listing)
         if len(sentences) > 4
@@ -183,5 +191,5 @@ def _trust(fit: "Fit", remarks: list[trust.Remark], checks: Sequence[Check]) -> 
     pictures.append(
         markup.picture(partial(plots.trace, fit), "Each chain's draws, which should overlap.")
     )
-    listing = markup.marked((not remark.brief, remark.sentence) for remark in remarks)
+    listing = markup.marked((remark.mark, remark.sentence) for remark in remarks)
     return listing + markup.folded("Pictures of these checks", "".join(pictures))

@@ -9,6 +9,8 @@ import numpy as np
 from combgraph.errors import first_few
 from combgraph.plots import reading
 from combgraph.plots.coefficients import undetermined
+from combgraph.predicting.settled import explanation, settled_nodes
+from combgraph.predicting.units import Units
 from combgraph.summary import convergence_problem
 from combgraph.wording import counted
 
@@ -30,12 +32,22 @@ class Remark(NamedTuple):
 
     sentence: str
     brief: str = ""
+    neutral: bool = False
+
+    @property
+    def mark(self) -> str:
+        """The word that it is listed under."""
+        return "Caution" if self.brief else "Note" if self.neutral else "Good"
 
 
 def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
     """What convergence, identification and the predictive checks say, cautions first."""
     summary, settings = fit.summary(), fit.settings
     found = [Remark(caution, "the records draw a warning") for caution in fit.model.cautions]
+    if assumption := _assumption(fit):
+        found.append(
+            Remark(assumption, "this describes who pairs with whom among those who paired")
+        )
     if problem := convergence_problem(summary, settings["method"], fit.sample_stats):
         found.append(Remark(problem, "the chains have not converged"))
     else:
@@ -61,6 +73,7 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
         found.append(Remark("No term is cancelled by the rules, or collinear with others."))
     found += [Remark(note, "some terms need care in reading") for note in fit.model._notes]
 
+    forced = []
     for check in checks:
         result = f"{check.name} (p = {check.p_value:.2g})"
         if check.flagged:
@@ -69,11 +82,24 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
                 "misses something here, so its intervals may be too narrow."
             )
             found.append(Remark(sentence, "the model fails a predictive check"))
+        elif check.forced:
+            forced.append(check.name)
         elif not math.isnan(check.p_value):
             found.append(Remark(f"Data simulated from the fit match the records in {result}."))
-    if not checks:
+    if forced:
+        sentence = f"Not checked, since simulated data are forced to agree: {first_few(forced)}."
+        found.append(Remark(sentence, neutral=True))
+    if all(math.isnan(check.p_value) for check in checks):
         found.append(Remark("No predictive check was run.", "no predictive check was run"))
     return sorted(found, key=lambda remark: not remark.brief)
+
+
+def _assumption(fit: "Fit") -> str:
+    """A sentence on the individuals of the fit whose pairing the rules decide, or nothing."""
+    scenario, units = fit.model.scenario(), Units(fit.model.constraints)
+    if not (settled := settled_nodes(scenario, units)).any():
+        return ""
+    return explanation(settled, units.present(True, scenario.available, len(settled)))
 
 
 def _as_terms(fit: "Fit", rows: Sequence[str]) -> list[str]:
@@ -123,6 +149,7 @@ def methods(fit: "Fit") -> str:
             else "."
         ),
     ]
+    sentences += filter(None, [_assumption(fit)])
     if unknown := int(np.isnan(problem.records).sum()):
         sentences.append(f"Unknown entries ({unknown:,}) were treated as missing at random.")
     if problem.misreport == "estimate":
