@@ -22,7 +22,7 @@ from scipy import special, stats
 
 import adapters
 import combgraph as cg
-from combgraph.kernels import network
+from combgraph.blocks.network import sweep as network
 from combgraph.problem import MISREPORT_PRIOR
 
 KEPT = 39  # so that there are 40 ranks, and the middle 36 are a 90% interval
@@ -86,7 +86,7 @@ STUDIES = {
 
 def _simulate(study: Study, rng: np.random.Generator) -> tuple[cg.Model, dict[str, Any]]:
     rules, n = study.rules(), study.observations
-    assert {block.kind for block in rules.plan().blocks} == {study.kind}
+    assert {block.kind.name for block in rules.plan().blocks} == {study.kind}
     d = len(rules.items)
     data = pd.DataFrame({"x": rng.normal(size=n), "site": np.arange(n) % max(study.sites, 1)})
     item_data = {"u": rng.normal(size=(n, d)), "v": rng.normal(size=(n, d))}

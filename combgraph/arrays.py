@@ -10,12 +10,12 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Stream = NDArray[np.uint64]
-Spread = Callable[..., Iterable[Any]]  # works as `map` does, and may use threads
+Mapper = Callable[..., Iterable[Any]]  # works as `map` does, and may use threads
 
 
-def for_each(action: Callable[[Any], None], tasks: Sequence[Any], spread: Spread) -> None:
+def for_each(action: Callable[[Any], None], tasks: Sequence[Any], mapper: Mapper) -> None:
     """Do every task, and wait for them all. A lone one is not worth a hand-over to a thread."""
-    for _ in (spread if len(tasks) > 1 else map)(action, tasks):
+    for _ in (mapper if len(tasks) > 1 else map)(action, tasks):
         pass
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.blocks import Plan, make_plan
+from combgraph.blocks.common.protocol import Plan
+from combgraph.blocks.splitting import make_plan
 
 
 @dataclass(frozen=True)

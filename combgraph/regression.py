@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy import special
 
+from combgraph._base.cholesky import factorise, solve_lower, solve_upper
+from combgraph._base.random import fill_normal, fill_uniform
 from combgraph.arrays import Floats, Ints, Stream
-from combgraph.kernels.cholesky import factorise, solve_lower, solve_upper
-from combgraph.kernels.random import fill_normal, fill_uniform
 from combgraph.problem import Design
 
 _OVER_RELAXATION = -0.9

@@ -24,6 +24,11 @@ def largest_entries(A: sp.csr_array) -> Floats:
     return sizes
 
 
+def unit_columns(A: sp.csr_array) -> Bools:
+    """The columns whose entries are all 1 or -1."""
+    return np.bincount(A.indices[np.abs(A.data) != 1], minlength=A.shape[1]) == 0
+
+
 def tolerances(A: sp.csr_array) -> Floats:
     """By how much each row's total may miss its right side through rounding alone."""
     largest = largest_entries(A)

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from combgraph._base.random import new_stream
 from combgraph.arguments import seeded_generator, whole_number
 from combgraph.arrays import Bools, Floats
-from combgraph.blocks import Plan
+from combgraph.blocks.common.latent import NO_BOUND, new_latent, thaw
+from combgraph.blocks.common.protocol import Plan
+from combgraph.blocks.common.system import indices
+from combgraph.blocks.sorting import sort_cells
+from combgraph.blocks.sweeping import Sweeper, make_jobs
 from combgraph.constraints import Constraints
 from combgraph.constraints.by_label import item_numbers, read_available
 from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
-from combgraph.kernels.latent import NO_BOUND, new_latent, thaw
-from combgraph.kernels.random import new_stream
-from combgraph.kernels.sorting import sort_cells
-from combgraph.kernels.system import indices
-from combgraph.kernels.team import Team, make_jobs
 from combgraph.limits import require_memory
 
 
@@ -89,10 +89,10 @@ def _exact(
     cells = sort_cells(plan, np.arange(on.size).reshape(on.shape), flat, np.ones(on.size, bool))
     latent.side[cells.fixed], latent.bound[cells.fixed] = 1, NO_BOUND
     resting = indices(np.concatenate([cells.single, cells.fixed]))
-    team = Team(make_jobs(cells, resting[:0], flat), latent, one_part, seed)
+    sweeper = Sweeper(make_jobs(cells, resting[:0]), latent, one_part, seed)
     draws = np.empty((sweeps, *on.shape))
     for sweep in range(-warmup, sweeps):
         thaw(resting, latent, np.ones(1), one_part, stream)
-        team.sweep()
+        sweeper.sweep()
         draws[max(sweep, 0)] = latent.utility.reshape(on.shape)
     return draws

@@ -18,12 +18,12 @@ class Slowed:
     def chain(self, seed, warmup):
         return Slowed(self.inner.chain(seed, warmup), self.pause)
 
-    def step(self, spread=map):
+    def step(self, mapper=map):
         time.sleep(self.pause)
-        self.inner.step(spread)
+        self.inner.step(mapper)
         self.steps += 1
         for watch in watchers:
-            watch(self.steps, spread)
+            watch(self.steps, mapper)
 
     def __getattr__(self, name):
         return getattr(self.inner, name)

@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 USE_A_KERNEL = """
 import numpy as np
-from combgraph.kernels.random import new_stream, normal
+from combgraph._base.random import new_stream, normal
 normal(new_stream(np.random.SeedSequence(1)))
 print(len(normal.stats.cache_misses), len(normal.stats.cache_hits))
 """
@@ -58,7 +58,7 @@ def test_a_read_only_install_keeps_its_kernels_in_the_users_cache(tmp_path):
     ignore = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "combgraph", tmp_path / "combgraph", ignore=ignore)
     # Root ignores permissions, but nobody can make a folder where a file is in the way.
-    (package / "kernels" / "__pycache__").touch()
+    (package / "_base" / "__pycache__").touch()
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
 
     def compiled_and_loaded(cache):

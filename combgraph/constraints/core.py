@@ -24,7 +24,7 @@ from combgraph.observations import as_index
 from combgraph.wording import counted
 
 if TYPE_CHECKING:
-    from combgraph.blocks import Plan
+    from combgraph.blocks.common.protocol import Plan
     from combgraph.verification import VerificationReport
 
 
@@ -215,7 +215,7 @@ class Constraints:
         return self._make_plan(self.right_sides(), None)
 
     def _make_plan(self, sides: Floats, marks: Bools | None) -> "Plan":
-        from combgraph.blocks import make_plan
+        from combgraph.blocks.splitting import make_plan
 
         # A proof of integrality is for one right side. Unavailable items only select a face.
         proof = self.declared_integral if (sides == self.b).all() else None
@@ -226,7 +226,7 @@ class Constraints:
 
         A Series, or a DataFrame's columns, is matched to the items by label.
         """
-        from combgraph.solving import solve
+        from combgraph.blocks.solving import solve
 
         values, d = item_numbers(utilities, "utilities", self), len(self.items)
         if values.ndim not in (1, 2) or values.shape[-1] != d:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Bools, Floats, Ints, frozen
-from combgraph.blocks import Plan
+from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.design.observations import read_data
 from combgraph.design.tables import read_availability, read_item_data

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from combgraph.blocks import Plan
+from combgraph.blocks.common.protocol import Plan
 from combgraph.design.coding import Coding, Part
 from combgraph.errors import first_few
 from combgraph.problem import Design, Problem
@@ -54,7 +54,7 @@ def size(problem: Problem) -> dict[str, str]:
 def _blocks(plan: Plan) -> str:
     kinds: Counter[str] = Counter()
     for block in plan.blocks:
-        kinds[block.kind] += int(block.component.max(initial=0)) + 1
+        kinds[block.kind.name] += int(block.component.max(initial=0)) + 1
     parts = [f"{count:,} {kind}" for kind, count in kinds.items()]
     free = int(plan.free.all(axis=0).sum())
     return ", ".join(parts + [counted(free, "free item")] * bool(free)) or "none"

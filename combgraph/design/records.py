@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from combgraph.arguments import require_rows
 from combgraph.arrays import Bools, Floats
-from combgraph.blocks import Plan
+from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.constraints.inequalities import broken_rules
 from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
@@ -141,7 +141,7 @@ def _best(
     records: Records, plan: Plan, certain: Bools, rows: np.ndarray, with_preferences: bool
 ) -> Bools:
     """Maximise, in order: the conditions that must hold, agreement, and unknown entries off."""
-    from combgraph.solving import solve
+    from combgraph.blocks.solving import solve
 
     solved = rows if plan.n == 1 else np.arange(len(certain))
     values, certain = records.values[solved], certain[solved]

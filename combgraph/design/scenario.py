@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.blocks import Plan
+from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.design import forecast
 from combgraph.design.clock import TIME_WORDS, Clock, find_clock, in_order_given

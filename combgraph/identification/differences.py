@@ -1,19 +1,12 @@
 """The space spanned by differences between feasible responses: all that a response can reveal."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import scipy.sparse as sp
-from scipy import linalg, optimize
 from scipy.sparse.linalg import splu
 
-from combgraph.arrays import Bools, Floats, Ints
-from combgraph.blocks import Block, Plan
-from combgraph.kernels.closure import implications
-from combgraph.kernels.sorting import observations_of, sort_cells
-from combgraph.kernels.system import System
+from combgraph.arrays import Floats
+from combgraph.blocks.sorting import sort_cells
 from combgraph.problem import Problem
-from combgraph.rows import TOLERANCE, graph_components
 
 
 class Differences:
@@ -34,7 +27,7 @@ class Differences:
         self.informative = ~self.silent
         self.informative[kinds.fixed] = False
 
-        rows = [*_from_systems(kinds.systems), *_from_general_blocks(plan, cell_of, problem.start)]
+        rows = [rows for tied in kinds.tied for rows in tied.equalities()]
         placed = [
             sp.csr_array((A.data, cell[A.indices], A.indptr), shape=(A.shape[0], len(cells)))
             for A, cell in rows
@@ -70,64 +63,3 @@ class Differences:
 
     def _balanced(self, values: Floats) -> Floats:
         return values - self.solve(self.equalities @ values) @ self.equalities
-
-
-def _from_systems(systems: dict[str, System]) -> Iterator[tuple[sp.csr_array, Ints]]:
-    """Independent equalities, each set with the cells of its columns."""
-    if network := systems.get("network"):
-        yield network.matrix[network.lower == network.upper], network.cell
-    if order := systems.get("closure"):
-        lesser, greater, flipped = implications(order)
-        cycle = graph_components(len(order.cell), lesser, greater, strong=True)
-        leader = np.unique(cycle, return_index=True)[1][cycle]
-        follows = leader != np.arange(len(leader))
-        signs = sp.diags_array(np.where(flipped, -1.0, 1.0), format="csr")
-        yield signs[follows] - signs[leader[follows]], order.cell
-
-
-def _from_general_blocks(
-    plan: Plan, cell_of: Ints, start: Bools
-) -> Iterator[tuple[sp.csr_array, Ints]]:
-    for block in plan.blocks:
-        if block.kind in ("closure", "network"):
-            continue
-        observations = observations_of(block, plan, len(cell_of))
-        is_open = plan.open[np.ix_(block.observations, block.items)]
-        _, examples, pattern = np.unique(
-            np.hstack([is_open, block.lower, block.upper]),
-            axis=0,
-            return_index=True,
-            return_inverse=True,
-        )
-        for k, example in enumerate(examples):
-            alike = observations[np.broadcast_to(pattern.ravel() == k, observations.shape)]
-            items = block.items[is_open[example]]
-            if len(items):
-                basis = _equalities(block, example, is_open[example], start[alike[0], items])
-                copies = sp.kron(sp.eye_array(len(alike)), sp.csr_array(basis), format="csr")
-                yield copies, cell_of[np.ix_(alike, items)].ravel()
-
-
-def _equalities(block: Block, example: int, is_open: Bools, on: Bools) -> Floats:
-    """An orthonormal basis of the rows whose value is the same for all of a block's responses."""
-    if block.responses is not None:
-        steps = block.responses - on.astype(float)
-        return linalg.null_space(steps.T @ steps, rcond=1e-11).T
-    matrix = block.matrix[:, is_open]
-    total = matrix @ on
-    at_top = total > block.upper[example] - TOLERANCE
-    at_bottom = total < block.lower[example] + TOLERANCE
-    box = sp.diags_array(np.where(on, 1.0, -1.0))
-    active = sp.vstack([matrix[at_top], -matrix[at_bottom], box], format="csr")
-    # In the cone of directions from `on`, every rule that can be slack can be slack at once.
-    m, k = active.shape
-    result = optimize.linprog(
-        np.append(np.zeros(k), -np.ones(m)),
-        A_ub=sp.hstack([active, sp.eye_array(m)]),
-        b_ub=np.zeros(m),
-        bounds=[(None, None)] * k + [(0, 1)] * m,
-    )
-    if not result.success:
-        raise RuntimeError(f"a feasible, bounded linear program failed: {result.message}")
-    always = active[result.x[k:] < 0.5].toarray()
-    return linalg.orth(always.T).T if len(always) else always

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy import linalg
 
+from combgraph._base.cholesky import factorise, solve_lower, solve_upper
 from combgraph.arrays import Bools, Floats, Ints
 from combgraph.identification.differences import Differences
-from combgraph.kernels.cholesky import factorise, solve_lower, solve_upper
 from combgraph.regression import Regression
 from combgraph.rows import graph_components
 

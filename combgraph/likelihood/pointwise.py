@@ -15,12 +15,12 @@ import xarray as xr
 from scipy.special import gammaln
 from tqdm import tqdm
 
+from combgraph._base.random import new_stream
 from combgraph.arguments import whole_number
 from combgraph.arrays import Floats, Ints
+from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.kernels.random import new_stream
-from combgraph.likelihood.importance import Effort, Estimate
 from combgraph.likelihood.records import Record, chance_of_block, chance_of_free
 from combgraph.limits import require_memory
 from combgraph.posterior import as_text

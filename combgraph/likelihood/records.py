@@ -8,10 +8,10 @@ import scipy.sparse as sp
 from scipy.special import log_ndtr, logsumexp
 
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.blocks import Block
+from combgraph.blocks.common.cones import KFOLD, pieces
+from combgraph.blocks.common.importance import Effort, Estimate
+from combgraph.blocks.common.protocol import Block, Rules
 from combgraph.errors import CombgraphError
-from combgraph.likelihood.cones import KFOLD, Rules, chance_of, pieces
-from combgraph.likelihood.importance import Effort, Estimate
 from combgraph.problem import Problem
 from combgraph.rows import TOLERANCE
 from combgraph.verification import feasible_responses
@@ -84,11 +84,11 @@ def chance_of_block(
     """The chance of the record of a block's open items, in its observation at `position`."""
     lower, upper, kept = block.lower[position], block.upper[position], is_open[block.items]
     matrix = block.matrix if kept.all() else block.matrix[:, kept]
-    whole = Rules(block.kind, block.items[kept], matrix, lower, upper, block.responses)
+    whole = Rules(block, block.items[kept], matrix, lower, upper)
     values = record.values[whole.items]
     if record.rates is None and not np.isnan(values).any():
-        return chance_of(values == 1, whole, effort)
-    parts = [whole] if block.responses is not None else list(_parts(whole))
+        return block.kind.chance_of(values == 1, whole, effort)
+    parts = list(_parts(whole))
     loose = np.setdiff1d(whole.items, [item for part in parts for item in part.items])
     estimate = chance_of_free(loose.astype(int), record, effort)
     for part in parts:
@@ -100,7 +100,7 @@ def _parts(rules: Rules) -> Iterator[Rules]:
     binding = np.flatnonzero(np.isfinite(rules.lower) | np.isfinite(rules.upper))
     for rows, columns, matrix in pieces(rules.matrix[binding]):
         lower, upper = rules.lower[binding[rows]], rules.upper[binding[rows]]
-        yield Rules(rules.kind, rules.items[columns], matrix, lower, upper, None)
+        yield Rules(rules.block, rules.items[columns], matrix, lower, upper)
 
 
 def _summed(rules: Rules, record: Record, effort: Effort) -> Estimate:
@@ -111,7 +111,7 @@ def _summed(rules: Rules, record: Record, effort: Effort) -> Estimate:
         return effort.exactly(0.0)
     logs, variances = [], []
     for y in _possible_truths(rules, record, tight[applies], record.totals[applies]):
-        estimate = chance_of(y, rules, effort)
+        estimate = rules.block.kind.chance_of(y, rules, effort)
         logs.append(estimate.log + record.log_chance(rules.items, y).sum(axis=1))
         variances.append(estimate.variance)
     total = logsumexp(logs, axis=0)

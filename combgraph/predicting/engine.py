@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from tqdm import tqdm
 
 from combgraph.arguments import credible_level
-from combgraph.arrays import Spread
+from combgraph.arrays import Mapper
 from combgraph.compiling import on_first_compile
 from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph.limits import require_memory
@@ -146,27 +146,27 @@ class Run(NamedTuple):
                     on_first_compile(lambda: tqdm.write(_COMPILING, file=sys.stderr))
                 )
             threads = stack.enter_context(ThreadPoolExecutor(workers, "combgraph-predict"))
-            spread: Spread = partial(_in_order, threads, 2 * workers) if workers > 1 else map
+            mapper: Mapper = partial(_in_order, threads, 2 * workers) if workers > 1 else map
             slots = self.effort.slot[-1] + 1
             widest = slots * max((len(case.terms.items) for case in self.cases), default=0)
             if self.scenario.forecast is not None:
-                outcomes: Iterable[Outcome] = self._forecast(job, spread)
+                outcomes: Iterable[Outcome] = self._forecast(job, mapper)
             elif executor is None and (len(self.cases) < 2 * workers or widest > _VALUES_PER_TASK):
-                outcomes = (simulate_case(job, case, None, spread) for case in self.cases)
+                outcomes = (simulate_case(job, case, None, mapper) for case in self.cases)
             else:
                 wanted = _REMOTE_TASKS if executor else 16 * workers
                 step = max(1, min(len(self.cases) // wanted, _VALUES_PER_TASK // max(widest, 1)))
                 tasks = (self.cases[k : k + step] for k in range(0, len(self.cases), step))
                 if executor:
-                    spread = partial(_in_order, executor, _REMOTE_TASKS)
-                outcomes = (one for some in spread(partial(_task, job), tasks) for one in some)
+                    mapper = partial(_in_order, executor, _REMOTE_TASKS)
+                outcomes = (one for some in mapper(partial(_task, job), tasks) for one in some)
             hidden = not options.progress
             bar = stack.enter_context(tqdm(total=len(self.cases), disable=hidden, delay=2))
             for case, outcome in zip(self.cases, outcomes, strict=True):
                 yield case, outcome
                 bar.update()
 
-    def _forecast(self, job: Job, spread: Spread) -> Iterator[Outcome]:
+    def _forecast(self, job: Job, mapper: Mapper) -> Iterator[Outcome]:
         """Carry each simulated response on from one observation to the next."""
         ever = np.unique(self.scenario.design.cells.item)
         responses = len(job.effort.draw)
@@ -179,7 +179,7 @@ class Run(NamedTuple):
                 columns = np.searchsorted(ever, step.terms.items)
                 was_on = state.take(columns, axis=1)
                 own = job if step is case else job._replace(level=None)
-                outcome = simulate_case(own, step, was_on, spread)
+                outcome = simulate_case(own, step, was_on, mapper)
                 state[:, columns] = was_on
             yield outcome
 

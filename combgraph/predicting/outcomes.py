@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from combgraph.arrays import Bools, Floats, Ints, Spread
+from combgraph.arrays import Bools, Floats, Ints, Mapper
 from combgraph.predicting.effort import Effort
 from combgraph.predicting.estimates import BATCHES, Estimate, Sampled, Scale, without_competition
 from combgraph.predicting.means import NOISE, Coefficients, Terms, generator
@@ -47,14 +47,14 @@ class Outcome(NamedTuple):
     estimates: tuple[Estimate, ...]  # of those three, if the job has a level
 
 
-def simulate_case(job: Job, case: Case, was_on: Bools | None, spread: Spread = map) -> Outcome:
+def simulate_case(job: Job, case: Case, was_on: Bools | None, mapper: Mapper = map) -> Outcome:
     """Simulate a case. In a forecast, `was_on` (responses, items) is moved on by one step."""
     situation, counts = case.situation, job.effort.counts()
     w = len(situation.sets)
     items, states = _Totals(counts, len(case.terms.items)), _Totals(counts, 2 * w + 1)
     frequency = np.zeros(len(case.terms.items))
     if len(situation.simulated) or not situation.keeps_rules:
-        frequency[situation.simulated] = _simulate(job, case, was_on, spread, items, states)
+        frequency[situation.simulated] = _simulate(job, case, was_on, mapper, items, states)
     if len(situation.independent):
         _closed_form(job, case, items, states)
 
@@ -109,7 +109,7 @@ class _Totals:
 
 
 def _simulate(
-    job: Job, case: Case, was_on: Bools | None, spread: Spread, items: _Totals, states: _Totals
+    job: Job, case: Case, was_on: Bools | None, mapper: Mapper, items: _Totals, states: _Totals
 ) -> Floats:
     """Add every response to the totals, and return how often each item was on with fresh noise."""
     effort, situation = job.effort, case.situation
@@ -148,7 +148,7 @@ def _simulate(
     frequency = np.zeros(k)
     place = slice(None) if k == len(case.terms.items) else columns
     chunks = map(slice, starts, [*starts[1:], len(effort.draw)])
-    for first, chances, seen, times_on in spread(run, chunks):
+    for first, chances, seen, times_on in mapper(run, chunks):
         items.add(first, place, chances)
         states.add(first, slice(None), seen)
         frequency += times_on

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from combgraph.arrays import Floats, Ints
+from combgraph.blocks.responding import Responder
 from combgraph.errors import CombgraphError
 from combgraph.predicting.engine import keeps_rules
 from combgraph.predicting.means import REPLICATES, Coefficients, flat_draws, generator
-from combgraph.predicting.responding import Responder
 from combgraph.predicting.situations import plan_of, situation_key
 from combgraph.predicting.units import Units
 from combgraph.wording import counted

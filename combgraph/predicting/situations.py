@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.blocks import Plan
-from combgraph.predicting.responding import Responder
+from combgraph.blocks.common.protocol import Plan
+from combgraph.blocks.responding import Responder
 from combgraph.predicting.tally import Lines
 from combgraph.rows import TOLERANCE
 

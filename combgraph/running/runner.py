@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from combgraph.arrays import Floats, Spread
+from combgraph.arrays import Floats, Mapper
 from combgraph.compiling import on_first_compile
 from combgraph.errors import CombgraphError
 from combgraph.limits import require_memory
@@ -72,11 +72,11 @@ def run_chains(
         tracks: Sequence[Track]
         if executor is None:
             sampler = method.prepare(problem, **settings.options)
-            spread: Spread = map
+            mapper: Mapper = map
             if workers > settings.chains:
-                spread = stack.enter_context(ThreadPoolExecutor(workers, "combgraph-shard")).map
+                mapper = stack.enter_context(ThreadPoolExecutor(workers, "combgraph-shard")).map
             tracks = [
-                LocalTrack(sampler, settings, index, start, trace, spread)
+                LocalTrack(sampler, settings, index, start, trace, mapper)
                 for index, start in enumerate(starts)
             ]
         else:

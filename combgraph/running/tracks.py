@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from combgraph.arrays import Floats, Spread
+from combgraph.arrays import Floats, Mapper
 from combgraph.errors import CombgraphError
 from combgraph.problem import Problem
 from combgraph.running.methods import find_method
@@ -103,18 +103,18 @@ class LocalTrack:
         index: int,
         start: Snapshot,
         trace: Trace,
-        spread: Spread,
+        mapper: Mapper,
     ) -> None:
         self.steps = start.steps
         self._chain = _resumed(sampler, settings, index, start)
-        self._settings, self._index, self._trace, self._spread = settings, index, trace, spread
+        self._settings, self._index, self._trace, self._mapper = settings, index, trace, mapper
 
     def turn(self, abandon: threading.Event) -> None:
         """Advance for a tenth of a second, or for one step if that takes longer."""
         chain, settings, keep = self._chain, self._settings, self._trace.keep
         deadline = monotonic() + _LOCAL_TURN_SECONDS
         for step in range(self.steps + 1, settings.steps + 1):
-            chain.step(self._spread)
+            chain.step(self._mapper)
             drawn = step - settings.warmup
             if drawn > 0 and drawn % settings.thin == 0:
                 keep(self._index, drawn // settings.thin - 1, chain.draw())

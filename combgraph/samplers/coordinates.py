@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from combgraph._base.cholesky import factorise, solve_lower, solve_upper
 from combgraph.arrays import Floats
-from combgraph.kernels.cholesky import factorise, solve_lower, solve_upper
 from combgraph.regression import Regression
 
 

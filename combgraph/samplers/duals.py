@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph import verification
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.blocks import Plan
+from combgraph.blocks.common.protocol import Plan
+from combgraph.blocks.presolve import Presolved, presolve
 from combgraph.errors import NotIntegral
 from combgraph.limits import require_memory
-from combgraph.presolve import Presolved, presolve
 from combgraph.problem import Cells
 from combgraph.rows import TOLERANCE
 
@@ -31,14 +30,11 @@ def require_integral(plan: Plan, method: str) -> None:
     """Raise `NotIntegral` unless every optimal response has dual variables that certify it."""
     plan.require_exact()
     for block in plan.blocks:
-        if block.kind == "listed":
-            verdict = verification.integrality(*block.inequalities()[:2])
-            if not verdict.holds:
-                raise NotIntegral(
-                    f'method="{method}" needs integral rules, and a block of {len(block.items):,} '
-                    'items is not known to be integral. Use method="exact", which fits such a '
-                    "block from the list of its responses."
-                )
+        if not block.kind.is_integral(block):
+            raise NotIntegral(
+                f'method="{method}" needs integral rules, and a block of {len(block.items):,} '
+                'items is not known to be integral. Use method="exact", which fits such a block.'
+            )
 
 
 def find_duals(A: sp.csr_array, b: Floats, Y: Bools, cells: Cells) -> Duals:

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from combgraph._base.normal import log_cdf_and_slope
 from combgraph.arrays import Floats, Ints
 from combgraph.compiling import kernel
 from combgraph.errors import CombgraphError, ConvergenceWarning
-from combgraph.kernels.normal import log_cdf_and_slope
 from combgraph.limits import require_memory
 from combgraph.problem import Problem
 from combgraph.regression import Regression

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from combgraph.arrays import Spread
+from combgraph.arrays import Mapper
 
 Arrays = dict[str, Any]
 
@@ -23,8 +23,8 @@ class Chain(Protocol):
     response over the iterations since warm-up, one value for each cell, or None.
     """
 
-    def step(self, spread: Spread = map) -> None:
-        """Make one iteration. `spread` works as `map` does, and may use idle threads."""
+    def step(self, mapper: Mapper = map) -> None:
+        """Make one iteration. `mapper` works as `map` does, and may use idle threads."""
 
     def draw(self) -> Arrays:
         """The present values, which the caller copies before the next step.

@@ -3,7 +3,8 @@ import pytest
 
 import combgraph as cg
 from benchmarks import workloads
-from combgraph.kernels import team
+from combgraph.blocks import sweeping
+from combgraph.blocks.common import system
 from combgraph.samplers import exact
 from combgraph.samplers.exact import hamiltonian
 from tests.kernel_cases import CASES, bipartite
@@ -24,7 +25,7 @@ def test_the_collapsed_gradient_matches_finite_differences(name):
     chain = exact.prepare(small_model(name).problem).chain(np.random.SeedSequence(0), 50)
     for _ in range(50):
         chain.step()
-    chain._team.freeze()
+    chain._sweeper.freeze()
     step = chain._collapsed
     step.anchor()
 
@@ -32,10 +33,10 @@ def test_the_collapsed_gradient_matches_finite_differences(name):
         step.trial.position[:] = position
         step.forget()
         step.evaluate(step.trial, map)
-        hamiltonian.collect(step.target, step.flight, step.trial)
-        return step.flight.log_density.sum(), step.flight.work.copy()
+        hamiltonian.collect(step.target, step.trajectory, step.trial)
+        return step.trajectory.log_density.sum(), step.trajectory.work.copy()
 
-    moves = step.flight.scale > 0
+    moves = step.trajectory.scale > 0
     at = step.point.position + 0.05 * moves
     nudges = 1e-5 * np.eye(len(at))[moves]
     slopes = [(log_posterior(at + e)[0] - log_posterior(at - e)[0]) / 2e-5 for e in nudges]
@@ -47,7 +48,7 @@ def test_shards_give_the_same_draws_on_any_threads_and_the_same_posterior(monkey
     model = small_model(name, misreport=0.02)
     options = {"draws": 600, "warmup": 100, "chains": 1, "seed": 0, "progress": False}
     whole = model.fit(**options).summary()
-    monkeypatch.setattr(team, "_CELLS_PER_SHARD", 40)
+    monkeypatch.setattr(system, "_CELLS_PER_SHARD", 40)
     assert len(exact.prepare(model.problem)._layout.jobs) > 1
     alone, spread = (model.fit(workers=workers, **options) for workers in (1, 3))
     assert alone.posterior.equals(spread.posterior)
@@ -80,7 +81,7 @@ def test_drift_lets_the_intercept_travel_when_every_male_is_always_paired(monkey
         return float(np.abs(np.diff(draws[0, ::50, 0])).mean())
 
     drifting = distance_in_fifty_steps()
-    monkeypatch.setattr(team.Team, "certificates", lambda self: [])
+    monkeypatch.setattr(sweeping.Sweeper, "certificates", lambda self: [])
     assert drifting > 2 * distance_in_fifty_steps()
 
 

@@ -6,11 +6,12 @@ from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 import combgraph as cg
-from combgraph.kernels import nearby, network
-from combgraph.kernels.latent import HELD, new_latent
-from combgraph.kernels.random import new_stream
-from combgraph.kernels.sorting import sort_cells
-from combgraph.kernels.team import Team, make_jobs
+from combgraph._base.random import new_stream
+from combgraph.blocks.common.latent import HELD, new_latent
+from combgraph.blocks.network import nearby
+from combgraph.blocks.network import sweep as network
+from combgraph.blocks.sorting import sort_cells
+from combgraph.blocks.sweeping import Sweeper, make_jobs
 from tests.kernel_cases import CASES, arcs, best, bipartite, feasible
 
 FALSE_ALARM = 1e-4
@@ -36,7 +37,7 @@ def against_rejection(constraints, chains=1500):
 @pytest.mark.parametrize("name", CASES)
 def test_kernels_agree_with_rejection_sampling(name):
     kind, constraints = CASES[name]
-    assert [block.kind for block in constraints.plan().blocks] == ([kind] if kind else [])
+    assert [block.kind.name for block in constraints.plan().blocks] == ([kind] if kind else [])
     assert against_rejection(constraints) > FALSE_ALARM
 
 
@@ -97,8 +98,10 @@ def test_pieces_lie_in_the_cone_and_every_point_of_one_names_it(case, records):
         latent.evidence[doubted] = 0 if records == "unknown" else latent.side[doubted]
     certain = np.isinf(latent.evidence)
     cells = sort_cells(constraints.plan(), np.arange(len(on)).reshape(n, -1), on, certain)
-    assume(cells.systems or cells.listings)
-    team = Team(make_jobs(cells, cells.single[:0], on), latent, np.zeros(len(on), np.uint32), seed)
+    assume(cells.tied)
+    sweeper = Sweeper(
+        make_jobs(cells, cells.single[:0]), latent, np.zeros(len(on), np.uint32), seed
+    )
     tied = np.setdiff1d(np.arange(len(on)), [*cells.single, *cells.fixed])
 
     def assert_in_cone():
@@ -107,20 +110,20 @@ def test_pieces_lie_in_the_cone_and_every_point_of_one_names_it(case, records):
         assert (latent.on == on)[certain].all()
 
     def freeze():
-        team.freeze()
+        sweeper.freeze()
         return latent.side[tied], latent.bound[tied]
 
     for _ in range(8):
-        team.sweep()
+        sweeper.sweep()
         assert_in_cone()
         side, bound = freeze()
-        team.thaw(np.array([2.0]))
+        sweeper.thaw(np.array([2.0]))
         assert_in_cone()
         side_after, bound_after = freeze()
         assert (side_after == side).all()
         np.testing.assert_allclose(bound_after, 2 * bound, atol=1e-9)
         assert (latent.utility[tied] == bound_after)[side == HELD].all()
-        team.thaw(np.array([0.5]))
+        sweeper.thaw(np.array([0.5]))
 
 
 @pytest.mark.parametrize("perfect", [False, True])
@@ -138,9 +141,9 @@ def test_searching_only_nearby_arcs_gives_the_same_draws(monkeypatch, perfect, m
         latent.mean[:] = mean.ravel()
         if misreported:
             latent.evidence[:] = latent.side
-        team = Team(make_jobs(cells, cells.single, on), latent, np.zeros(1800, np.uint32), seed)
+        sweeper = Sweeper(make_jobs(cells, cells.single), latent, np.zeros(1800, np.uint32), seed)
         for _ in range(10):
-            team.sweep()
+            sweeper.sweep()
         assert (rules.solve(latent.utility.reshape(2, -1)).ravel() == latent.on).all()
         return latent.utility
 

@@ -7,8 +7,8 @@ from scipy import special, stats
 
 import combgraph as cg
 from benchmarks import workloads
+from combgraph.blocks.network import sweep as network
 from combgraph.diagnostics import convergence
-from combgraph.kernels import network
 from combgraph.problem import MISREPORT_PRIOR
 from tests.kernel_cases import CASES, best, feasible
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from combgraph.kernels.normal import log_cdf, log_cdf_and_slope
-from combgraph.kernels.random import fill_normal, fill_uniform, new_stream, normal_beyond
+from combgraph._base.normal import log_cdf, log_cdf_and_slope
+from combgraph._base.random import fill_normal, fill_uniform, new_stream, normal_beyond
 
 
 @pytest.fixture

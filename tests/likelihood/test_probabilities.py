@@ -8,10 +8,12 @@ import scipy.sparse as sp
 import xarray as xr
 from scipy import integrate, special, stats
 
-from combgraph.blocks import make_plan
+from combgraph.blocks.common.quadrature import one_rule
+from combgraph.blocks.integral import Integral
+from combgraph.blocks.network import Network
+from combgraph.blocks.splitting import make_plan
 from combgraph.errors import CombgraphError
 from combgraph.likelihood.pointwise import Likelihood
-from combgraph.likelihood.quadrature import one_rule
 from combgraph.problem import Cells, Design, Gaussian, Problem
 from tests.small_systems import SYSTEMS, every_response, system
 
@@ -105,7 +107,7 @@ def complete_matching(k):
     return np.vstack([np.kron(np.eye(k), np.ones(k)), np.kron(np.ones(k), np.eye(k))])
 
 
-@pytest.mark.parametrize(("kind", "k"), [("network", 10), ("integral", 6)])
+@pytest.mark.parametrize(("kind", "k"), [(Network(), 10), (Integral(), 6)])
 def test_a_perfect_matching_has_the_chance_that_symmetry_gives(kind, k):
     A = complete_matching(k)
     problem = problem_of(np.vstack([A, -A]), np.repeat([1, -1], 2 * k), [np.eye(k).ravel()])

@@ -9,7 +9,6 @@ from scipy.special import ndtr
 
 import adapters
 import combgraph as cg
-from combgraph.predicting import responding
 from tests.known_posteriors import (
     band,
     brute_force,
@@ -88,7 +87,7 @@ def test_every_kind_of_block_matches_brute_force_and_keeps_its_rules(name):
 @pytest.mark.parametrize("compiled", [True, False])
 def test_nodes_and_groups_match_brute_force(capacity, compiled, monkeypatch):
     if not compiled:
-        monkeypatch.setattr(responding, "MOST_NODES", 0)
+        monkeypatch.setattr("combgraph.blocks.network.respond.MOST_NODES", 0)
     fit = colony_fit(capacity=capacity)
     pairs = fit.model.constraints
     season = fit.predict(fit.model.data[2:], draws=150, noise=400)
@@ -227,7 +226,7 @@ def test_the_unconstrained_method_ignores_the_rules_and_says_how_much():
 
 
 def test_rough_bands_are_announced(monkeypatch):
-    monkeypatch.setattr(responding, "MOST_NODES", 0)
+    monkeypatch.setattr("combgraph.blocks.network.respond.MOST_NODES", 0)
     monkeypatch.setattr("combgraph.predicting.effort._RESPONSES_AT_UNIT_COST", 1)
     with pytest.warns(cg.CombgraphWarning, match="rough"):
         colony_fit().predict()

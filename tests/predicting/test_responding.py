@@ -3,12 +3,11 @@ import pytest
 import scipy.sparse as sp
 from scipy.special import ndtr
 
-from combgraph.blocks import make_plan
+from combgraph.blocks.responding import Responder
+from combgraph.blocks.solving import solve
+from combgraph.blocks.splitting import make_plan
 from combgraph.errors import InfeasibleResponse
-from combgraph.predicting import responding
-from combgraph.predicting.responding import Responder
 from combgraph.predicting.tally import add_chances
-from combgraph.solving import solve
 from tests.small_systems import SYSTEMS, every_response, system
 
 
@@ -20,7 +19,7 @@ def true_thresholds(responses, utilities):
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_responses_and_thresholds_equal_enumeration(name, monkeypatch):
-    monkeypatch.setitem(responding._WORTH_LISTING, "closure", (0, 0))
+    monkeypatch.setattr("combgraph.blocks.closure._WORTH_LISTING", (0, 0))
     rng = np.random.default_rng(0)
     for _ in range(8):
         A, b = system(name, rng)
@@ -85,8 +84,8 @@ def test_compiled_solvers_equal_or_tools_on_several_large_components(name, monke
         nudged[rows, moved] = thresholds[rows, moved] + side * 1e-4
         assert (solve(plan, nudged)[rows, moved] == (side > 0)).all()
 
-    monkeypatch.setattr(responding, "MOST_NODES", 10)
-    monkeypatch.setattr(responding, "MOST_ITEMS", 10)
+    monkeypatch.setattr("combgraph.blocks.network.respond.MOST_NODES", 10)
+    monkeypatch.setattr("combgraph.blocks.closure.respond.MOST_ITEMS", 10)
     mixed = Responder.of(plan, 0, items)
     on, thresholds = mixed.respond(utilities, thresholds=True)
     np.testing.assert_array_equal(on, expected)

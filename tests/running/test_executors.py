@@ -50,7 +50,7 @@ def test_dask_gives_the_local_draws_when_a_worker_is_killed(model):
     distributed = pytest.importorskip("distributed")
 
     class KillingOne(Executor):
-        """Kills a worker process once the run is under way, with tasks in flight."""
+        """Kills a worker process once the run is under way, with tasks in trajectory."""
 
         def __init__(self):
             self.inner, self.submitted, self.lock = client.get_executor(), 0, threading.Lock()

@@ -75,7 +75,7 @@ def test_ctrl_c_keeps_the_draws_so_far_of_every_chain(model, watchers, workers):
 def test_ctrl_c_keeps_the_draws_that_came_back_from_an_executor(model, watchers, monkeypatch):
     monkeypatch.setattr(tracks, "_FIRST_REMOTE_TURN_SECONDS", 0.0)
     count, watch = itertools.count(), interrupt_at(60)
-    watchers.append(lambda _, spread: watch(next(count), spread))
+    watchers.append(lambda _, mapper: watch(next(count), mapper))
     with ThreadPoolExecutor(2) as pool, pytest.warns(cg.CombgraphWarning, match="Interrupted"):
         fit = quick_fit(model, method="slow", draws=100_000, warmup=0, executor=pool)
     local = quick_fit(model, draws=fit.posterior.sizes["draw"], warmup=0)
@@ -113,8 +113,8 @@ def test_idle_threads_are_lent_to_the_chains_and_blas_gets_none(model, watchers,
     def blas():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    def watch(_, spread):
-        lent = list(spread(lambda _: threading.get_ident(), [0])) != [threading.get_ident()]
+    def watch(_, mapper):
+        lent = list(mapper(lambda _: threading.get_ident(), [0])) != [threading.get_ident()]
         seen.append((lent, blas()))
 
     seen = []

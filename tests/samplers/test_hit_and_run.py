@@ -4,8 +4,8 @@ import scipy.sparse as sp
 from scipy import stats
 
 import combgraph as cg
-from combgraph.kernels.random import new_stream
-from combgraph.kernels.sparse_rows import SparseRows
+from combgraph._base.random import new_stream
+from combgraph._base.sparse_rows import SparseRows
 from combgraph.samplers.hit_and_run import polyhedron, sample_utilities
 from tests.small_systems import every_response
 

@@ -5,14 +5,16 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linear_sum_assignment
 
-from combgraph.blocks import make_plan
+from combgraph.blocks.kinds import KINDS
+from combgraph.blocks.solving import solve
+from combgraph.blocks.splitting import make_plan
 from combgraph.errors import CombgraphError, InfeasibleResponse, NotIntegral
-from combgraph.solving import solve
 from tests.small_systems import SYSTEMS, every_response, exact_best, system
 
 
-def as_kind(plan, kind):
-    blocks = (replace(block, kind=kind, responses=None, flipped=None) for block in plan.blocks)
+def as_kind(plan, name):
+    kind = next(kind for kind in KINDS if kind.name == name)
+    blocks = (replace(block, kind=kind) for block in plan.blocks)
     return replace(plan, blocks=tuple(blocks))
 
 
@@ -30,7 +32,7 @@ def assert_best(plan, responses, utilities):
 
 def test_the_systems_cover_every_kind_of_block():
     plans = [make_plan(*system(name, np.random.default_rng(0))) for name in SYSTEMS]
-    kinds = {block.kind for plan in plans for block in plan.blocks}
+    kinds = {block.kind.name for plan in plans for block in plan.blocks}
     assert kinds == {"network", "closure", "integral", "listed"}
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from combgraph.arrays import Floats, Spread
-from combgraph.kernels.latent import NO_BOUND, new_latent, thaw
-from combgraph.kernels.random import fill_normal, new_stream
-from combgraph.kernels.team import Team
+from combgraph._base.random import fill_normal, new_stream
+from combgraph.arrays import Floats, Mapper
+from combgraph.blocks.common.latent import NO_BOUND, new_latent, thaw
+from combgraph.blocks.sweeping import Sweeper
 from combgraph.samplers.exact.collapsed import Collapsed
+from combgraph.samplers.exact.group_sds import GroupSds
 from combgraph.samplers.exact.layout import Layout
-from combgraph.samplers.exact.spreads import Spreads
 from combgraph.samplers.protocol import Arrays
 
 _CLIMBS, _FIRST_SWEPT, _FIRST_DOUBTED = 10, 4, 6
@@ -27,10 +27,10 @@ class ExactChain:
         records, regression = layout.records, layout.regression
         self._latent = new_latent(layout.start, records.misreported, self._stream)
         self._latent.side[layout.fixed], self._latent.bound[layout.fixed] = 1, NO_BOUND
-        self._team = Team(layout.jobs, self._latent, layout.part_of_cell, for_kernels)
-        self._collapsed = Collapsed(layout, self._team, self._latent, self._stream)
-        self._spreads = (
-            Spreads(regression, self._collapsed, self._stream) if regression.effects else None
+        self._sweeper = Sweeper(layout.jobs, self._latent, layout.part_of_cell, for_kernels)
+        self._collapsed = Collapsed(layout, self._sweeper, self._latent, self._stream)
+        self._sds = (
+            GroupSds(regression, self._collapsed, self._stream) if regression.effects else None
         )
         self._rates, self._iteration = records.rates.copy(), 0
         self._times_on = np.zeros(0 if records.certain.all() else len(layout.order), np.int32)
@@ -41,18 +41,18 @@ class ExactChain:
         self._prior_noise = np.zeros(from_prior)
         self._renewals, self._observations = _schedule(warmup)
 
-    def step(self, spread: Spread = map) -> None:
+    def step(self, mapper: Mapper = map) -> None:
         """Make one iteration."""
         if self._iteration == 0:
-            self._find_start(spread)
+            self._find_start(mapper)
         self._iteration += 1
-        self._team.sweep(spread)
+        self._sweeper.sweep(mapper)
         self._update_rates()
         if len(self._times_on) and self._iteration > self._warmup:
             self._times_on += self._latent.on
-        self._team.freeze(spread)
-        self._team.thaw(self._move_coefficients(spread), spread)
-        if self._iteration % _CONJUGATE_EVERY == 0 and self._spreads is None:
+        self._sweeper.freeze(mapper)
+        self._sweeper.thaw(self._move_coefficients(mapper), mapper)
+        if self._iteration % _CONJUGATE_EVERY == 0 and self._sds is None:
             self._rescale_and_draw()
         if len(self._prior_noise):
             fill_normal(self._stream, self._prior_noise)
@@ -67,7 +67,7 @@ class ExactChain:
         values: Arrays = layout.regression.unpack(coefficients)
         if layout.groups:
             informed = [group.name for group in layout.regression.design.groups]
-            sd = dict(zip(informed, self._spreads.sd, strict=True)) if self._spreads else {}
+            sd = dict(zip(informed, self._sds.sd, strict=True)) if self._sds else {}
             for group in self._uninformed:
                 own, used = noise[used : used + len(group.levels) + 1], used + len(group.levels) + 1
                 sd[group.name] = group.sd_scale * abs(own[0])
@@ -75,7 +75,7 @@ class ExactChain:
             values["sd"] = np.array([sd[group.name] for group in layout.groups])
         if layout.records.estimated:
             values["misreport"] = self._rates
-        values["stat:acceptance"] = self._collapsed.flight.chance.sum() / layout.parts
+        values["stat:acceptance"] = self._collapsed.trajectory.chance.sum() / layout.parts
         return values
 
     def on_probability(self) -> Floats | None:
@@ -99,19 +99,19 @@ class ExactChain:
     def _arrays(self) -> Arrays:
         cells = {k: v for k, v in self._latent._asdict().items() if isinstance(v, np.ndarray)}
         own = {"stream": self._stream, "rates": self._rates, "times_on": self._times_on}
-        spreads = self._spreads.arrays() if self._spreads else {}
-        return {**own, **cells, **spreads, **self._team.arrays(), **self._collapsed.arrays()}
+        sds = self._sds.arrays() if self._sds else {}
+        return {**own, **cells, **sds, **self._sweeper.arrays(), **self._collapsed.arrays()}
 
-    def _find_start(self, spread: Spread) -> None:
+    def _find_start(self, mapper: Mapper) -> None:
         """Climb towards the posterior, at first taking the starting responses as certain."""
         for climb in range(_CLIMBS):
             if climb == _FIRST_DOUBTED:
                 self._latent.evidence[:] = self._layout.records.evidence(self._rates)
                 self._update_rates()
             if climb >= _FIRST_SWEPT:  # Sweeps are slow while the means are far too high.
-                self._team.sweep(spread)
-            self._team.freeze(spread)
-            self._team.thaw(self._collapsed.climb(spread), spread)
+                self._sweeper.sweep(mapper)
+            self._sweeper.freeze(mapper)
+            self._sweeper.thaw(self._collapsed.climb(mapper), mapper)
         self._collapsed.scatter()
         self._refresh_means()
 
@@ -121,19 +121,19 @@ class ExactChain:
             self._rates[:] = records.draw_rates(self._latent.on, self._stream)
             self._latent.evidence[:] = records.evidence(self._rates)
 
-    def _move_coefficients(self, spread: Spread) -> Floats:
+    def _move_coefficients(self, mapper: Mapper) -> Floats:
         collapsed, tuning = self._collapsed, self._iteration <= self._warmup
         collapsed.anchor()
         if self._iteration in self._observations:
-            collapsed.log_likelihood(collapsed.point, spread)
+            collapsed.log_likelihood(collapsed.point, mapper)
             collapsed.observe_curvature()
             if self._iteration in self._renewals:
                 collapsed.renew_metric()
-        if self._spreads is None:
-            collapsed.evaluate(collapsed.point, spread)
+        if self._sds is None:
+            collapsed.evaluate(collapsed.point, mapper)
         else:
-            self._spreads.update((self._iteration + 2) ** -0.6 if tuning else 0.0, spread)
-        growth = collapsed.move(spread)
+            self._sds.update((self._iteration + 2) ** -0.6 if tuning else 0.0, mapper)
+        growth = collapsed.move(mapper)
         if tuning:
             collapsed.tune()
         return growth
@@ -150,7 +150,7 @@ class ExactChain:
             self._stream,
         )
         latent.utility[:] *= growth[layout.part_of_cell]
-        self._team.scale(growth)
+        self._sweeper.scale(growth)
         self._refresh_means()
 
     def _refresh_means(self) -> None:

@@ -3,15 +3,15 @@
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats, Spread, Stream, for_each
-from combgraph.kernels.cholesky import Factor, factorise, solve_lower, solve_upper
-from combgraph.kernels.latent import Latent
-from combgraph.kernels.random import fill_normal
-from combgraph.kernels.sparse_rows import SparseRows
-from combgraph.kernels.team import Team
+from combgraph._base.cholesky import Factor, factorise, solve_lower, solve_upper
+from combgraph._base.random import fill_normal
+from combgraph._base.sparse_rows import SparseRows
+from combgraph.arrays import Floats, Mapper, Stream, for_each
+from combgraph.blocks.common.latent import Latent
+from combgraph.blocks.sweeping import Sweeper
 from combgraph.samplers.exact import hamiltonian
 from combgraph.samplers.exact.drift import Drift
-from combgraph.samplers.exact.hamiltonian import Point, new_flight
+from combgraph.samplers.exact.hamiltonian import Point, new_trajectory
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
 from combgraph.samplers.protocol import Arrays
@@ -25,7 +25,7 @@ _MOST_CROSSED_LEVELS = 500
 class Collapsed:
     """One chain's coefficients, and the tuning of the step that moves them."""
 
-    def __init__(self, layout: Layout, team: Team, latent: Latent, stream: Stream) -> None:
+    def __init__(self, layout: Layout, sweeper: Sweeper, latent: Latent, stream: Stream) -> None:
         self._layout, self._latent, self._stream = layout, latent, stream
         size, parts, cells = layout.regression.size, layout.parts, len(latent.mean)
         self.target = layout.target._replace(effect_precision=np.zeros(size))
@@ -33,9 +33,9 @@ class Collapsed:
         self.point = Point(position, np.zeros(size + 2 * parts), latent.mean)
         self.trial = Point(position.copy(), np.zeros(size + 2 * parts), np.zeros(cells))
         self.coefficients = position[:size]
-        self._drifts = [Drift(layout, one, latent) for one in team.certificates()]
+        self._drifts = [Drift(layout, one, latent) for one in sweeper.certificates()]
         self._residuals = np.zeros(cells if self._drifts else 0)
-        self.flight = new_flight(size, parts, len(layout.segments) + len(self._drifts))
+        self.trajectory = new_trajectory(size, parts, len(layout.segments) + len(self._drifts))
         self._room = np.zeros((len(layout.segments), 2 * LONGEST))
         self._factor = factorise(sp.eye_array(size + parts))
         self._in_mean, self._mixed, self._in_h = np.zeros(cells), np.zeros(cells), np.zeros(parts)
@@ -49,11 +49,15 @@ class Collapsed:
 
     def forget(self) -> None:
         """Note that the coefficients were changed from outside, so every part needs evaluating."""
-        self.flight.wanted[:] = 1
+        self.trajectory.wanted[:] = 1
 
-    def evaluate(self, point: Point, spread: Spread) -> None:
+    def evaluate(self, point: Point, mapper: Mapper) -> None:
         """Evaluate the wanted parts at a point. `hamiltonian.collect` adds the shards up."""
-        segments, wanted, shares = self._layout.segments, self.flight.wanted, self.flight.shares
+        segments, wanted, shares = (
+            self._layout.segments,
+            self.trajectory.wanted,
+            self.trajectory.shares,
+        )
 
         def add_up(k: int) -> None:
             at = point.position, wanted, point.mean, self._residuals, shares[k], self._room[k]
@@ -62,53 +66,55 @@ class Collapsed:
         def pull(k: int) -> None:
             self._drifts[k].pull(wanted, self._residuals, shares[-1 - k])
 
-        self._place(point, spread)
-        for_each(add_up, range(len(segments)), spread)
-        for_each(pull, range(len(self._drifts)), spread)
+        self._place(point, mapper)
+        for_each(add_up, range(len(segments)), mapper)
+        for_each(pull, range(len(self._drifts)), mapper)
 
-    def _place(self, point: Point, spread: Spread) -> None:
+    def _place(self, point: Point, mapper: Mapper) -> None:
         def place(k: int) -> None:
-            self._drifts[k].place(point.position, self.flight.wanted, self.flight.shares[-1 - k])
+            self._drifts[k].place(
+                point.position, self.trajectory.wanted, self.trajectory.shares[-1 - k]
+            )
 
-        for_each(place, range(len(self._drifts)), spread)
+        for_each(place, range(len(self._drifts)), mapper)
 
-    def log_likelihood(self, point: Point, spread: Spread) -> Floats:
+    def log_likelihood(self, point: Point, mapper: Mapper) -> Floats:
         """Evaluate every part at a point."""
         self.forget()
-        self.evaluate(point, spread)
-        hamiltonian.collect(self.target, self.flight, point)
+        self.evaluate(point, mapper)
+        hamiltonian.collect(self.target, self.trajectory, point)
         return point.likelihood[-self._layout.parts :]
 
-    def move(self, spread: Spread) -> Floats:
+    def move(self, mapper: Mapper) -> Floats:
         """Follow one trajectory from the point just evaluated. Return each part's growth."""
-        arguments = self.target, self._factor, self.flight, self.point, self.trial, self._stream
+        arguments = self.target, self._factor, self.trajectory, self.point, self.trial, self._stream
         hamiltonian.launch(*arguments)
-        self.evaluate(self.trial, spread)
+        self.evaluate(self.trial, mapper)
         while hamiltonian.advance(*arguments):
-            self.evaluate(self.trial, spread)
-        if self._drifts and not self.flight.accepted.all():
-            self._place(self.point, spread)
-        return self.flight.growth
+            self.evaluate(self.trial, mapper)
+        if self._drifts and not self.trajectory.accepted.all():
+            self._place(self.point, mapper)
+        return self.trajectory.growth
 
-    def climb(self, spread: Spread) -> Floats:
+    def climb(self, mapper: Mapper) -> Floats:
         """Take a Newton step, which keeps no distribution and only serves to find a start."""
-        flight = self.flight
+        trajectory = self.trajectory
         self.anchor()
-        self.log_likelihood(self.point, spread)
+        self.log_likelihood(self.point, mapper)
         self._add_curvature()
         self._renew([])
-        before, step = flight.log_density.copy(), flight.work.copy()
+        before, step = trajectory.log_density.copy(), trajectory.work.copy()
         solve_lower(self._factor, step)
         solve_upper(self._factor, step)
         for _ in range(6):
             self.trial.position[:] = self.point.position + step
-            self.log_likelihood(self.trial, spread)
-            flight.accepted[:] = flight.log_density >= before - 1e-6
-            if flight.accepted.all():
+            self.log_likelihood(self.trial, mapper)
+            trajectory.accepted[:] = trajectory.log_density >= before - 1e-6
+            if trajectory.accepted.all():
                 break
-            step[~flight.accepted[self.target.part[: len(step)]]] /= 2
-        hamiltonian.commit(self.target, flight, self.point, self.trial)
-        return flight.growth
+            step[~trajectory.accepted[self.target.part[: len(step)]]] /= 2
+        hamiltonian.commit(self.target, trajectory, self.point, self.trial)
+        return trajectory.growth
 
     def scatter(self) -> None:
         """Push the coefficients off by twice their spread, so that chains start apart."""
@@ -121,8 +127,10 @@ class Collapsed:
     def tune(self) -> None:
         """Widen or narrow each part's steps, towards the wanted acceptance rate."""
         self._counts[1] += 1
-        widest = self.flight.widest
-        widest *= np.exp((self.flight.chance - _WANTED_ACCEPTANCE) / (self._counts[1] + 2) ** 0.6)
+        widest = self.trajectory.widest
+        widest *= np.exp(
+            (self.trajectory.chance - _WANTED_ACCEPTANCE) / (self._counts[1] + 2) ** 0.6
+        )
         np.clip(widest, _NARROWEST, hamiltonian.LONGEST_TURN, out=widest)
 
     def observe_curvature(self) -> None:
@@ -170,14 +178,14 @@ class Collapsed:
         ]
         self._factor = factorise(sp.block_array(blocks, format="csc"))
         self._in_mean[:] = self._mixed[:] = self._in_h[:] = self._counts[:] = 0.0
-        self.flight.scale[:size], self.flight.scale[size:] = 1.0, scales
+        self.trajectory.scale[:size], self.trajectory.scale[size:] = 1.0, scales
 
-    def follow_spreads(self) -> None:
+    def follow_sds(self) -> None:
         """Rescale the metric for the effects' present prior, which is fixed along a trajectory."""
         ratio = (self._from_data + self._in_metric) / (
             self._from_data + self.target.effect_precision
         )
-        self.flight.scale[: len(ratio)] = np.sqrt(ratio)
+        self.trajectory.scale[: len(ratio)] = np.sqrt(ratio)
 
     def arrays(self) -> Arrays:
         """The live arrays that carry over from one move to the next, apart from the metric."""
@@ -185,7 +193,7 @@ class Collapsed:
             "position": self.point.position,
             "likelihood": self.point.likelihood,
             "effect_precision": self.target.effect_precision,
-            **{name: getattr(self.flight, name) for name in ("scale", "wanted", "widest")},
+            **{name: getattr(self.trajectory, name) for name in ("scale", "wanted", "widest")},
             "in_mean": self._in_mean,
             "mixed": self._mixed,
             "in_h": self._in_h,

@@ -11,14 +11,14 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
+from combgraph._base.sparse_rows import SparseRows
 from combgraph.arrays import Floats, Ints
-from combgraph.kernels.latent import Latent
-from combgraph.kernels.sparse_rows import SparseRows
-from combgraph.kernels.system import indices
-from combgraph.kernels.team import Certificate
+from combgraph.blocks.common.latent import Latent
+from combgraph.blocks.common.system import indices
+from combgraph.blocks.sweeping import Certificate
 from combgraph.rows import components
-from combgraph.samplers.exact import following
-from combgraph.samplers.exact.following import Followers
+from combgraph.samplers.exact import drift_kernels
+from combgraph.samplers.exact.drift_kernels import Drifting
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.protocol import Arrays
 
@@ -37,7 +37,7 @@ class Drift:
         self._layout, self._latent = layout, latent
         self._cell, self._prices = certificate.cell, certificate.prices
         count, prices = len(certificate.values), certificate.prices
-        self._followers = Followers(
+        self._drifting = Drifting(
             certificate.values,
             certificate.freedom,
             certificate.part,
@@ -50,19 +50,21 @@ class Drift:
 
     def anchor(self, position: Floats) -> None:
         """Start from the piece that has just been frozen."""
-        following.set_anchors(self._followers, self.response, position)
+        drift_kernels.set_anchors(self._drifting, self.response, position)
 
     def place(self, position: Floats, wanted: Ints, out: Floats) -> None:
         """Move the certificate and its cells' bounds to a position."""
-        following.place(self._followers, self.response, position, wanted, self._latent.bound, out)
+        drift_kernels.place(
+            self._drifting, self.response, position, wanted, self._latent.bound, out
+        )
 
     def pull(self, wanted: Ints, residuals: Floats, out: Floats) -> None:
         """Add the gradient that comes by way of the certificate."""
-        following.pull(self._followers, self.response, wanted, residuals, out)
+        drift_kernels.pull(self._drifting, self.response, wanted, residuals, out)
 
     def observe_curvature(self) -> None:
         """Add the curvature at the position last placed."""
-        following.add_curvature(self._followers, self._latent, self._own, self._mixed)
+        drift_kernels.add_curvature(self._drifting, self._latent, self._own, self._mixed)
 
     def renew(self, count: float, in_mean: Floats) -> sp.csr_array:
         """Choose the shifts that flatten the target most, and return the curvature they remove.

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from combgraph._base.cholesky import Factor, solve_lower, solve_upper
+from combgraph._base.random import normal, uniform
 from combgraph.arrays import Bools, Floats, Ints, Stream
 from combgraph.compiling import inlined, kernel
-from combgraph.kernels.cholesky import Factor, solve_lower, solve_upper
-from combgraph.kernels.random import normal, uniform
 
 SHORTEST_TURN, LONGEST_TURN = 1.3, 2.0
 MOST_STEPS = 32
@@ -42,7 +42,7 @@ class Point(NamedTuple):
     mean: Floats
 
 
-class Flight(NamedTuple):
+class Trajectory(NamedTuple):
     """A trajectory under way. The metric is ``(L / scale) @ (L / scale)'``."""
 
     scale: Floats
@@ -60,10 +60,10 @@ class Flight(NamedTuple):
     growth: Floats
 
 
-def new_flight(coefficients: int, parts: int, shards: int) -> Flight:
+def new_trajectory(coefficients: int, parts: int, shards: int) -> Trajectory:
     """Room for a trajectory, with every part waiting to be evaluated."""
     size = coefficients + parts
-    return Flight(
+    return Trajectory(
         scale=np.ones(size),
         momentum=np.zeros(size),
         work=np.zeros(size),
@@ -81,113 +81,127 @@ def new_flight(coefficients: int, parts: int, shards: int) -> Flight:
 
 
 @kernel
-def collect(target: Target, flight: Flight, point: Point) -> None:
+def collect(target: Target, trajectory: Trajectory, point: Point) -> None:
     """Add up the shards for the wanted parts, then leave every part's log posterior in
-    ``flight.log_density`` and its gradient in ``flight.work``."""
+    ``trajectory.log_density`` and its gradient in ``trajectory.work``."""
     for k in range(len(point.likelihood)):
-        if flight.wanted[target.part[k]] > 0:
+        if trajectory.wanted[target.part[k]] > 0:
             total = 0.0
-            for shard in range(len(flight.shares)):
-                total += flight.shares[shard, k]
+            for shard in range(len(trajectory.shares)):
+                total += trajectory.shares[shard, k]
             point.likelihood[k] = total
     size = len(point.position)
     for k in range(size):
-        flight.work[k] = point.likelihood[k]
-    for part in range(len(flight.wanted)):
-        flight.log_density[part] = point.likelihood[size + part]
+        trajectory.work[k] = point.likelihood[k]
+    for part in range(len(trajectory.wanted)):
+        trajectory.log_density[part] = point.likelihood[size + part]
     for k in range(len(target.prior_mean)):
         offset = point.position[k] - target.prior_mean[k]
         pull = target.effect_precision[k] * offset
         for e in range(target.first_entry[k], target.first_entry[k + 1]):
             j = target.column[e]
             pull += target.precision[e] * (point.position[j] - target.prior_mean[j])
-        flight.work[k] -= pull
-        flight.log_density[target.part[k]] -= 0.5 * offset * pull
+        trajectory.work[k] -= pull
+        trajectory.log_density[target.part[k]] -= 0.5 * offset * pull
 
 
 @inlined
-def _whiten_force(factor: Factor, flight: Flight) -> None:
-    for k in range(len(flight.work)):
-        flight.work[k] *= flight.scale[k]
-    solve_lower(factor, flight.work)
+def _whiten_force(factor: Factor, trajectory: Trajectory) -> None:
+    for k in range(len(trajectory.work)):
+        trajectory.work[k] *= trajectory.scale[k]
+    solve_lower(factor, trajectory.work)
 
 
 @inlined
-def _kick(target: Target, flight: Flight) -> None:
-    for k in range(len(flight.work)):
-        if flight.wanted[target.part[k]] > 0:
-            flight.momentum[k] += flight.kick[target.part[k]] * flight.work[k]
+def _kick(target: Target, trajectory: Trajectory) -> None:
+    for k in range(len(trajectory.work)):
+        if trajectory.wanted[target.part[k]] > 0:
+            trajectory.momentum[k] += trajectory.kick[target.part[k]] * trajectory.work[k]
 
 
 @kernel
-def _kick_and_glide(target: Target, factor: Factor, flight: Flight, trial: Point) -> None:
-    _kick(target, flight)
-    for k in range(len(flight.work)):
-        flight.work[k] = flight.momentum[k] if flight.wanted[target.part[k]] > 0 else 0.0
-    solve_upper(factor, flight.work)
-    for k in range(len(flight.work)):
-        trial.position[k] += flight.glide[target.part[k]] * flight.scale[k] * flight.work[k]
+def _kick_and_glide(target: Target, factor: Factor, trajectory: Trajectory, trial: Point) -> None:
+    _kick(target, trajectory)
+    for k in range(len(trajectory.work)):
+        trajectory.work[k] = (
+            trajectory.momentum[k] if trajectory.wanted[target.part[k]] > 0 else 0.0
+        )
+    solve_upper(factor, trajectory.work)
+    for k in range(len(trajectory.work)):
+        trial.position[k] += (
+            trajectory.glide[target.part[k]] * trajectory.scale[k] * trajectory.work[k]
+        )
 
 
 @kernel
 def launch(
-    target: Target, factor: Factor, flight: Flight, point: Point, trial: Point, stream: Stream
+    target: Target,
+    factor: Factor,
+    trajectory: Trajectory,
+    point: Point,
+    trial: Point,
+    stream: Stream,
 ) -> None:
     """Start a trajectory from `point`, whose wanted parts have just been evaluated."""
-    collect(target, flight, point)
-    _whiten_force(factor, flight)
+    collect(target, trajectory, point)
+    _whiten_force(factor, trajectory)
     caution = _CAUTIOUS_ANGLE if uniform(stream) < _CAUTIOUS_SHARE else 1.0
-    for part in range(len(flight.wanted)):
+    for part in range(len(trajectory.wanted)):
         turn = SHORTEST_TURN + (LONGEST_TURN - SHORTEST_TURN) * uniform(stream)
-        widest = caution * flight.widest[part]
+        widest = caution * trajectory.widest[part]
         steps = min(math.ceil(turn / widest), MOST_STEPS)
         angle = min(turn / steps, widest)
-        flight.wanted[part] = steps
-        flight.kick[part], flight.glide[part] = math.tan(0.5 * angle), math.sin(angle)
-        flight.start_energy[part] = -flight.log_density[part]
+        trajectory.wanted[part] = steps
+        trajectory.kick[part], trajectory.glide[part] = math.tan(0.5 * angle), math.sin(angle)
+        trajectory.start_energy[part] = -trajectory.log_density[part]
     for k in range(len(point.position)):
-        trial.position[k], flight.momentum[k] = point.position[k], normal(stream)
-        flight.start_energy[target.part[k]] += 0.5 * flight.momentum[k] ** 2
-    _kick_and_glide(target, factor, flight, trial)
+        trial.position[k], trajectory.momentum[k] = point.position[k], normal(stream)
+        trajectory.start_energy[target.part[k]] += 0.5 * trajectory.momentum[k] ** 2
+    _kick_and_glide(target, factor, trajectory, trial)
 
 
 @kernel
-def commit(target: Target, flight: Flight, point: Point, trial: Point) -> None:
+def commit(target: Target, trajectory: Trajectory, point: Point, trial: Point) -> None:
     """Move the accepted parts to the trial point, and hand their h over as `growth`."""
     coefficients = len(target.prior_mean)
     for k in range(len(point.likelihood)):
-        if flight.accepted[target.part[k]]:
+        if trajectory.accepted[target.part[k]]:
             point.likelihood[k] = trial.likelihood[k]
             if k < coefficients:
                 point.position[k] = trial.position[k]
-    for part in range(len(flight.wanted)):
-        flight.growth[part], flight.wanted[part] = 1.0, target.moving[part]
-        if flight.accepted[part] and target.moving[part]:
-            flight.growth[part] = math.exp(trial.position[coefficients + part])
+    for part in range(len(trajectory.wanted)):
+        trajectory.growth[part], trajectory.wanted[part] = 1.0, target.moving[part]
+        if trajectory.accepted[part] and target.moving[part]:
+            trajectory.growth[part] = math.exp(trial.position[coefficients + part])
             for cell in range(target.first_cell[part], target.first_cell[part + 1]):
                 point.mean[cell] = trial.mean[cell]
 
 
 @kernel
 def advance(
-    target: Target, factor: Factor, flight: Flight, point: Point, trial: Point, stream: Stream
+    target: Target,
+    factor: Factor,
+    trajectory: Trajectory,
+    point: Point,
+    trial: Point,
+    stream: Stream,
 ) -> bool:
     """Go on from the trial point just evaluated. Return False once every part has landed."""
-    collect(target, flight, trial)
-    _whiten_force(factor, flight)
-    _kick(target, flight)
-    flying = False
-    for part in range(len(flight.wanted)):
-        flight.wanted[part] = max(flight.wanted[part] - 1, 0)
-        flying |= flight.wanted[part] > 0
-    if flying:
-        _kick_and_glide(target, factor, flight, trial)
+    collect(target, trajectory, trial)
+    _whiten_force(factor, trajectory)
+    _kick(target, trajectory)
+    moving_on = False
+    for part in range(len(trajectory.wanted)):
+        trajectory.wanted[part] = max(trajectory.wanted[part] - 1, 0)
+        moving_on |= trajectory.wanted[part] > 0
+    if moving_on:
+        _kick_and_glide(target, factor, trajectory, trial)
         return True
-    for k in range(len(flight.momentum)):
-        flight.log_density[target.part[k]] -= 0.5 * flight.momentum[k] ** 2
-    for part in range(len(flight.wanted)):
-        log_ratio = flight.start_energy[part] + flight.log_density[part]
-        flight.chance[part] = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
-        flight.accepted[part] = uniform(stream) < flight.chance[part]
-    commit(target, flight, point, trial)
+    for k in range(len(trajectory.momentum)):
+        trajectory.log_density[target.part[k]] -= 0.5 * trajectory.momentum[k] ** 2
+    for part in range(len(trajectory.wanted)):
+        log_ratio = trajectory.start_energy[part] + trajectory.log_density[part]
+        trajectory.chance[part] = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
+        trajectory.accepted[part] = uniform(stream) < trajectory.chance[part]
+    commit(target, trajectory, point, trial)
     return False

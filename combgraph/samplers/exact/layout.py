@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph.arrays import Floats
+from combgraph.blocks.common.system import indices, starts
+from combgraph.blocks.sorting import item_components, sort_cells
+from combgraph.blocks.sweeping import make_jobs
 from combgraph.identification import identify
 from combgraph.identification.null_space import FLAT
-from combgraph.kernels.sorting import item_components, sort_cells
-from combgraph.kernels.system import indices, starts
-from combgraph.kernels.team import make_jobs
 from combgraph.problem import Problem
 from combgraph.regression import Conjugate, Regression
 from combgraph.samplers.exact.evidence import Records
@@ -55,7 +55,7 @@ class Layout:
         cell_of = cells.spread(self.in_design_order(np.arange(len(cells), dtype=np.int32)), -1)
         kinds = sort_cells(problem.plan, cell_of, self.start, self.records.certain)
         known = self.records.certain[kinds.single]
-        self.jobs = make_jobs(kinds, kinds.single[~known], self.start)
+        self.jobs = make_jobs(kinds, kinds.single[~known])
         self.fixed = indices(kinds.fixed)
         # No kernel visits these: their bounds never move, so they are seldom given a utility.
         self.resting = indices(np.concatenate([kinds.single[known], kinds.fixed]))

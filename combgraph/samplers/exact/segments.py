@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from combgraph._base.normal import log_cdf_and_slope
 from combgraph.arrays import Floats, Ints
+from combgraph.blocks.common.latent import HELD, Latent
+from combgraph.blocks.common.system import indices, shard_count, starts
 from combgraph.compiling import inlined, kernel, spliced, vectorised
-from combgraph.kernels.latent import HELD, Latent
-from combgraph.kernels.normal import log_cdf_and_slope
-from combgraph.kernels.system import indices, starts
-from combgraph.kernels.team import shard_count
 from combgraph.regression import Regression
 
 LONGEST = 1024  # A segment's means and residuals stay in the first-level cache.

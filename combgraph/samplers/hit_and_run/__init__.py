@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Spread
-from combgraph.blocks import make_plan
+from combgraph.arrays import Bools, Floats, Mapper
+from combgraph.blocks.splitting import make_plan
 from combgraph.errors import ConvergenceWarning, first_few
 from combgraph.problem import Cells, Problem
 from combgraph.regression import Conjugate, Regression
@@ -64,7 +64,7 @@ class Chain:
         self._latent = sampler.updater.start(seed, sampler.regression.mean(self._coefficients))
         self._acceptance = 0.0
 
-    def step(self, spread: Spread = map) -> None:
+    def step(self, mapper: Mapper = map) -> None:
         """Make one iteration."""
         sampler, latent = self._sampler, self._latent
         mean = sampler.regression.mean(self._coefficients)

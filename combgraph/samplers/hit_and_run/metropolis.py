@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from combgraph._base.random import normal_beyond, uniform
+from combgraph._base.sparse_rows import SparseRows, row_times
 from combgraph.arrays import Bools, Floats, Ints, Stream
 from combgraph.compiling import inlined, kernel
-from combgraph.kernels.random import normal_beyond, uniform
-from combgraph.kernels.sparse_rows import SparseRows, row_times
 from combgraph.problem import Cells
 from combgraph.samplers.duals import Duals
 from combgraph.samplers.hit_and_run.polyhedron import Rows, Scratch, Settings, draw_duals

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from combgraph._base.random import new_stream
 from combgraph.arguments import whole_number
 from combgraph.arrays import Bools, Floats
 from combgraph.errors import CombgraphError
-from combgraph.kernels.random import new_stream
 from combgraph.problem import Cells
 from combgraph.samplers.duals import find_duals
 from combgraph.samplers.hit_and_run import metropolis

@@ -10,10 +10,10 @@ from itertools import islice
 
 import numpy as np
 
+from combgraph._base.random import new_stream, uniform
 from combgraph.arguments import whole_number
-from combgraph.arrays import Floats, Ints, Spread
+from combgraph.arrays import Floats, Ints, Mapper
 from combgraph.errors import CombgraphError, CombgraphWarning
-from combgraph.kernels.random import new_stream, uniform
 from combgraph.problem import Problem
 from combgraph.regression import Regression
 from combgraph.samplers import exact
@@ -73,7 +73,7 @@ class Chain:
         self._steps = self._zeros = 0
         self._accepted = False
 
-    def step(self, spread: Spread = map) -> None:
+    def step(self, mapper: Mapper = map) -> None:
         """Propose, estimate the likelihood there, and accept or reject."""
         random = np.random.default_rng(int(uniform(self._stream) * 2**52))
         if not self._steps:

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from scipy.special import log_ndtr
 
 from combgraph import verification
+from combgraph._base.random import new_stream, normal
 from combgraph.arrays import Floats, Ints, Stream
 from combgraph.compiling import kernel
 from combgraph.errors import CombgraphError
-from combgraph.kernels.random import new_stream, normal
 from combgraph.limits import require_memory
 from combgraph.problem import Problem
 from combgraph.rows import components

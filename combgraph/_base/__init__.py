@@ -1,0 +1,1 @@
+"""Tools that every part uses, and that know nothing of models."""

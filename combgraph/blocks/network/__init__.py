@@ -1,0 +1,117 @@
+"""Networks: bipartite matchings, routes, flows and choices."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from combgraph import verification as verification
+from combgraph._base.normal import log_cdf_and_slope as log_cdf_and_slope
+from combgraph.arrays import Bools, Floats, Ints
+from combgraph.arrays import Stream as Stream
+from combgraph.blocks.common.cones import chance_by_active_rules
+from combgraph.blocks.common.importance import Effort, Estimate
+from combgraph.blocks.common.protocol import (
+    Block,
+    Candidate,
+    Job,
+    Piece,
+    Placement,
+    Plan,
+    Rules,
+    Scope,
+    Tied,
+)
+from combgraph.blocks.common.protocol import BlockKind as BlockKind
+from combgraph.blocks.common.stacks import stack
+from combgraph.blocks.common.system import System, shards
+from combgraph.blocks.common.system import shard_count as shard_count
+from combgraph.blocks.common.tying import active_system, without_loose_cells
+from combgraph.blocks.common.tying import equalities_by_situation as equalities_by_situation
+from combgraph.blocks.network import respond, sweep
+from combgraph.blocks.network.cone import along_arcs
+from combgraph.blocks.network.flow_graph import tighten
+from combgraph.blocks.network.solve import MIN_COST_FLOW
+from combgraph.compiling import compiled as compiled
+from combgraph.compiling import inlined as inlined
+from combgraph.compiling import kernel as kernel
+from combgraph.errors import InfeasibleResponse as InfeasibleResponse
+from combgraph.errors import NotIntegral as NotIntegral
+from combgraph.errors import first_few as first_few
+from combgraph.rows import TOLERANCE as TOLERANCE
+from combgraph.rows import column_ends as column_ends
+from combgraph.rows import components as components
+from combgraph.rows import graph_components as graph_components
+from combgraph.rows import opposing_signs, unit_columns
+from combgraph.rows import side_by_side as side_by_side
+
+
+class Network:
+    """Each column holds at most one 1 and at most one -1, once some rows are negated."""
+
+    name, scope = "network", Scope.MANY_COMPONENTS
+
+    def recognise(self, candidate: Candidate) -> Block | None:
+        """Take every component of this form, and negate those rows."""
+        matrix = candidate.matrix
+        signs, opposed = opposing_signs(matrix)
+        two_ends = np.bincount(matrix.indices, minlength=matrix.shape[1]) <= 2
+        chosen = candidate.throughout(opposed, unit_columns(matrix) & two_ends)
+        if not chosen.any():
+            return None
+        block = candidate.only(chosen).taken_by(self)
+        signs = signs[chosen[candidate.component_of_row]]
+        return replace(
+            block,
+            matrix=sp.csr_array(sp.diags_array(signs.astype(float)) @ block.matrix),
+            lower=np.where(signs > 0, block.lower, -block.upper),
+            upper=np.where(signs > 0, block.upper, -block.lower),
+        )
+
+    def require_exact(self, block: Block) -> None:
+        """It always can be."""
+
+    def is_integral(self, block: Block) -> bool:
+        """Its matrix is totally unimodular."""
+        return True
+
+    def solve(self, block: Block, plan: Plan, observations: Ints, utilities: Floats) -> Bools:
+        """A flow of least cost."""
+        return MIN_COST_FLOW.solve(block, plan, observations, utilities)
+
+    def tie(self, blocks: Sequence[Block], placement: Placement) -> Tied:
+        """One graph of the arcs that can flip, in all observations."""
+        system, never_flip = tighten(active_system(blocks, placement), placement.on)
+        system = without_loose_cells(system)
+        return _Tied(system.cell, never_flip, system)
+
+    def pieces(self, block: Block, plan: Plan, observation: int, columns: Ints) -> Iterator[Piece]:
+        """Successive shortest paths for the small components, and OR-Tools for the rest."""
+        problems = stack(block, plan, np.array([observation]))
+        entries = problems.matrix.tocoo()
+        some_column = entries.col[np.unique(entries.row, return_index=True)[1]]
+        nodes = np.bincount(problems.problem[some_column], minlength=problems.problem[-1] + 1)
+        small = nodes[problems.problem] <= respond.MOST_NODES
+        if small.any():
+            part = problems.columns(np.flatnonzero(small))
+            yield respond.Networks.of(part, columns[part.position])
+        yield from MIN_COST_FLOW.pieces(block, problems, ~small, columns)
+
+    def chance_of(self, y: Bools, rules: Rules, effort: Effort) -> Estimate:
+        """By shortest paths among the flips."""
+        return chance_by_active_rules(y, rules, effort, along_arcs)
+
+
+class _Tied(NamedTuple):
+    cell: Ints
+    fixed: Ints
+    system: System
+
+    def jobs(self) -> list[Job]:
+        structures = map(sweep.prepare, shards(self.system))
+        return [Job(sweep.__name__, each, sweep.prices(each)) for each in structures]
+
+    def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
+        yield self.system.matrix[self.system.lower == self.system.upper], self.cell

@@ -1,0 +1,107 @@
+"""Rules that no other kind takes. They can be solved, but not fitted."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from combgraph import verification as verification
+from combgraph._base.normal import log_cdf_and_slope as log_cdf_and_slope
+from combgraph.arrays import Bools, Floats, Ints
+from combgraph.arrays import Stream as Stream
+from combgraph.blocks.common.cones import chance_by_active_rules as chance_by_active_rules
+from combgraph.blocks.common.importance import Effort, Estimate
+from combgraph.blocks.common.protocol import (
+    Block,
+    Candidate,
+    Job,
+    Piece,
+    Placement,
+    Plan,
+    Rules,
+    Scope,
+    Tied,
+)
+from combgraph.blocks.common.protocol import BlockKind as BlockKind
+from combgraph.blocks.common.stacks import stack
+from combgraph.blocks.common.system import System as System
+from combgraph.blocks.common.system import shard_count as shard_count
+from combgraph.blocks.common.system import shards as shards
+from combgraph.blocks.common.tying import active_system, equalities_by_situation
+from combgraph.blocks.common.tying import without_loose_cells as without_loose_cells
+from combgraph.blocks.integral import always_met
+from combgraph.blocks.listed import MOST_LISTED
+from combgraph.blocks.unproven.solve import BRANCH_AND_BOUND
+from combgraph.compiling import compiled as compiled
+from combgraph.compiling import inlined as inlined
+from combgraph.compiling import kernel as kernel
+from combgraph.errors import InfeasibleResponse as InfeasibleResponse
+from combgraph.errors import NotIntegral
+from combgraph.errors import first_few as first_few
+from combgraph.rows import TOLERANCE as TOLERANCE
+from combgraph.rows import column_ends as column_ends
+from combgraph.rows import components as components
+from combgraph.rows import graph_components as graph_components
+from combgraph.rows import opposing_signs as opposing_signs
+from combgraph.rows import side_by_side as side_by_side
+
+
+class Unproven:
+    """A block's detail is the verdict on its integrality."""
+
+    name, scope = "unproven", Scope.ONE_SITUATION
+
+    def recognise(self, candidate: Candidate) -> Block | None:
+        """Take anything."""
+        return candidate.taken_by(self, candidate.integrality)
+
+    def require_exact(self, block: Block) -> None:
+        """It never can be."""
+        raise _refusal(block)
+
+    def is_integral(self, block: Block) -> bool:
+        """No proof was found."""
+        return False
+
+    def solve(self, block: Block, plan: Plan, observations: Ints, utilities: Floats) -> Bools:
+        """An integer program."""
+        return BRANCH_AND_BOUND.solve(block, plan, observations, utilities)
+
+    def tie(self, blocks: Sequence[Block], placement: Placement) -> Tied:
+        """The cells, for which there is no sweep."""
+        cell = active_system(blocks, placement).cell
+        return _Tied(cell, cell[:0], blocks, placement)
+
+    def pieces(self, block: Block, plan: Plan, observation: int, columns: Ints) -> Iterator[Piece]:
+        """Integer programs."""
+        problems = stack(block, plan, np.array([observation]))
+        return BRANCH_AND_BOUND.pieces(block, problems, np.ones(len(block.items), bool), columns)
+
+    def chance_of(self, y: Bools, rules: Rules, effort: Effort) -> Estimate:
+        """Its cone is not known."""
+        raise _refusal(rules.block)
+
+
+class _Tied(NamedTuple):
+    cell: Ints
+    fixed: Ints
+    blocks: Sequence[Block]
+    placement: Placement
+
+    def jobs(self) -> list[Job]:
+        raise _refusal(self.blocks[0])
+
+    def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
+        return equalities_by_situation(self.blocks, self.placement, always_met)
+
+
+def _refusal(block: Block) -> NotIntegral:
+    return NotIntegral(
+        f"a block of {len(block.items):,} items has too many responses to list (over "
+        f"{MOST_LISTED:,}, or too hard to find) and is not known to be integral: "
+        f"{block.detail.reason.rstrip('.')}. "
+        "Split it into smaller groups, remove the items that cause this (such as "
+        "same-sex pairs), add the rules that cut off its fractional vertices, or, if "
+        "you have a proof, pass declared_integral=."
+    )
