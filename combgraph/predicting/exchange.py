@@ -1,4 +1,4 @@
-"""Predictions as GraphML and as dynamic GEXF, in forms that networkx reads back whole."""
+"""Predictions as GraphML and as dynamic GEXF, in forms that mean the same to any reader."""
 
 import json
 import os
@@ -8,30 +8,35 @@ from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, indent
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from networkx.readwrite.gexf import GEXFWriter
 
 from combgraph.constraints.response_tables import is_unknown
 from combgraph.files import replacing
 from combgraph.predicting.graphs import results_on_graph
 from combgraph.predicting.tables import Tables
-from combgraph.predicting.units import beside
+from combgraph.predicting.units import RESULTS, beside
 from combgraph.wording import unique_names
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 # Names that a format, or networkx's writer for it, reads as its own.
 _GRAPHML_NAMES = {
     "graph": ("id", "node_default", "edge_default"),
-    "node": (),
+    "node": ("id",),
     "edge": ("id", "key"),
 }
-_TIMES = ("start", "end", "spells", "slices", "viz", "id", "label")
+_TIMES = ("start", "end", "spells", "slices", "viz", "id", "label", *RESULTS)
 _GEXF_NAMES = {
     "node": (*_TIMES, "pid", "parents", "node_for_adding"),
     "edge": (*_TIMES, "type", "weight", "key", "networkx_key", "u_of_edge", "v_of_edge"),
 }
+# networkx takes "weight" for the static one. No user's name has this character.
+_DYNAMIC_WEIGHT = "\0weight"
+_AS_XML = {"True": "true", "False": "false", "inf": "INF", "-inf": "-INF"}
 
 Record = dict[str, Any]
 
@@ -63,6 +68,9 @@ def _plain(records: Iterable[Mapping[Any, Any]], taken: Iterable[str], prefix: s
         name: _text if str in seen else next(iter(seen)) if len(seen) == 1 else float
         for name, seen in kinds.items()
     }
+    for name in (name for name, kind in convert.items() if kind is bool):
+        if not all(name in record for record in known):
+            convert[name] = int  # igraph reads a missing truth value as false
     renamed = {}
     for name in set(taken) & set(kinds):
         renamed[name] = f"{prefix}_{name}"
@@ -95,8 +103,23 @@ def write_graphml(graph: nx.Graph, path: str | os.PathLike[str]) -> Path:
     """Write a graph. Nodes become text, as do values that are not numbers or truth values."""
     copy, _ = _writable(graph, _GRAPHML_NAMES)
     copy.graph.update(*_plain([graph.graph], _GRAPHML_NAMES["graph"], "graph"))
+    if copy.is_multigraph():
+        keys = _plain(({"key": key} for *_, key in copy.edges(keys=True)), (), "edge")
+        for (*_, data), key in zip(copy.edges(data=True), keys, strict=True):
+            data.update(key)
+    root = nx.GraphMLWriter(copy).xml
+    for edge in root.iter("edge"):
+        edge.attrib.pop("id", None)  # networkx puts the key here, but an id must not repeat
+    plain = {key.get("id") for key in root.iter("key") if key.get("attr.type") != "string"}
+    for data in (data for data in root.iter("data") if data.get("key") in plain):
+        data.text = _AS_XML.get(data.text, data.text)
+    return _write(root, path)
+
+
+def _write(root: Element, path: str | os.PathLike[str]) -> Path:
+    indent(root)
     with replacing(path) as scratch:
-        nx.write_graphml_xml(copy, scratch)
+        ElementTree(root).write(scratch, encoding="utf-8", xml_declaration=True)
     return Path(path)
 
 
@@ -111,11 +134,13 @@ def _times(tables: Tables) -> list[float]:
 def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
     """Write each result as a series of (value, start, end), with an instant for each observation.
 
-    A node or edge that is not always available has spells.
+    A node or edge that is not always available has spells. An edge's weight is its probability,
+    and for a reader that knows no time, the mean of that.
     """
     times = _times(tables)
     series: tuple[dict[Any, dict[str, list[Any]]], ...] = {}, {}
-    for time, both in zip(times, results_on_graph(tables, range(len(times))), strict=True):
+    rows = np.argsort(times).tolist()
+    for time, both in zip(sorted(times), results_on_graph(tables, rows), strict=True):
         for results, collected in zip(both, series, strict=True):
             for label, values in results.items():
                 own = collected.setdefault(label, defaultdict(list))
@@ -135,20 +160,38 @@ def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
         merged = beside(values, data, prefix)
         data.clear()
         data.update(merged)
+        if prefix == "edge":
+            data[_DYNAMIC_WEIGHT] = values["probability"]
+            # Gephi drops an edge whose static weight is 0 in single precision.
+            data["weight"] = max(float(np.mean([p for p, *_ in values["probability"]])), 1e-30)
     if tables.run.scenario.available is not None:
         _drop_never_available(copy, tables, name, series)
     copy.graph["mode"] = "dynamic"
-    with replacing(path) as scratch:
-        nx.write_gexf(copy, scratch)
-    return Path(path)
+    return _write(_gexf_tree(copy), path)
+
+
+def _gexf_tree(graph: nx.Graph) -> Element:
+    """The tree that networkx makes, brought within the schema and given its dynamic weight."""
+    root: Any = GEXFWriter(graph).xml
+    del root.find("graph").attrib["name"], root.attrib["xsi:schemaLocation"]
+    # The format knows the weight by its title, and Gephi by its id.
+    for attribute in root.iter("attribute"):
+        if attribute.get("title") == _DYNAMIC_WEIGHT:
+            for value in root.iterfind(f"graph/edges//attvalue[@for='{attribute.get('id')}']"):
+                value.set("for", "weight")
+            attribute.attrib.update(id="weight", title="weight")
+    return root
 
 
 def _drop_never_available(
     copy: nx.Graph, tables: Tables, name: dict[Hashable, str], series: tuple[dict[Any, Any], ...]
 ) -> None:
-    """Without a spell, an edge would be shown at all times."""
+    """Without a spell, an edge or a node would be shown at all times."""
     constraints = tables.units.constraints
     if constraints.on == "edges":
         width = 2 + copy.is_multigraph()
         never = {item[:width] for item in constraints.items} - set(series[1])
         copy.remove_edges_from((name[u], name[v], *key) for u, v, *key in never)
+    has_items = tables.units.sets.sum(axis=1) > 0
+    nodes = zip(tables.units.nodes, has_items, strict=False)
+    copy.remove_nodes_from(name[node] for node, used in nodes if used and node not in series[0])

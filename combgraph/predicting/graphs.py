@@ -92,9 +92,10 @@ def graph_at(tables: Tables, row: int) -> nx.Graph:
         (graph.nodes, nodes, on_nodes, unstated if tables.all_settled else absent, "node"),
         (graph.edges, edges, on_edges, absent, "edge"),
     ):
+        there = {"available": True} if len(results) < len(labels) else {}
         for label in labels:
             data = view[label]
-            merged = beside(results.get(label, otherwise), data, prefix)
+            merged = beside(results[label] | there if label in results else otherwise, data, prefix)
             data.clear()
             data.update(merged)
     label = scenario.observations.to_flat_index()[row : row + 1].tolist()[0]
