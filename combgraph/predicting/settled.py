@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats
-from combgraph.blocks import Plan
+from combgraph.blocks.common.protocol import Plan
+from combgraph.blocks.solving import solve
 from combgraph.predicting.statistics import are_pairs
 from combgraph.predicting.units import Units
 from combgraph.rows import TOLERANCE
-from combgraph.solving import solve
 
 if TYPE_CHECKING:
     from combgraph.design.scenario import Scenario
