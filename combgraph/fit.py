@@ -112,7 +112,7 @@ class Fit:
 
     def _summary(self, level: float, effects: bool, workers: int | None = None) -> pd.DataFrame:
         if not isinstance(level, float) or (level, effects) not in self._summaries:
-            known = self._model._identification_for(self._settings["method"])
+            known = self._model._marks_for(self._settings["method"])
             approximate = self._settings["approximate"]
             table = summarise(self._posterior, known, approximate, level, effects, workers)
             self._summaries[level, effects] = table

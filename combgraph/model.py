@@ -18,11 +18,12 @@ from combgraph.design.specification import Specification, specify
 from combgraph.design.tables import new_arrays, read_arrays
 from combgraph.display import card
 from combgraph.errors import CombgraphError, CombgraphWarning
+from combgraph.identification import Identification, identify
+from combgraph.identification.separation import separation
 from combgraph.problem import Problem
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit
-    from combgraph.identification import Identification
 
 
 class Model:
@@ -74,7 +75,7 @@ class Model:
         )  # fmt: skip
         cautions = (cautions,) if isinstance(cautions, str) else tuple(map(str, cautions))
         vars(self)["_specification"] = replace(specification, cautions=cautions)
-        for note in self._notes:
+        for note in self._warnings:
             warnings.warn(note, CombgraphWarning, stacklevel=2)
 
     @classmethod
@@ -115,7 +116,10 @@ class Model:
             constraints, records, formula, own or None, data=data, item_data=shared,
             priors=priors, available=available, b=b, tight=tight, misreport=misreport,
         )  # fmt: skip
-        return cls._of(specification)
+        model = cls._of(specification)
+        for note in model._warnings:
+            warnings.warn(note, CombgraphWarning, stacklevel=2)
+        return model
 
     @classmethod
     def _of(cls, specification: Specification) -> "Model":
@@ -191,7 +195,7 @@ class Model:
         return replace(variables, per_item=own).sample([name]).values[name]
 
     @cached_property
-    def identification(self) -> "Identification":
+    def identification(self) -> Identification:
         """The coefficients that the rules leave unidentified, or that are collinear."""
         return self._identification_for("exact")
 
@@ -199,10 +203,29 @@ class Model:
     def _notes(self) -> tuple[str, ...]:
         return tuple(self._specification.notes())
 
-    def _identification_for(self, method: str) -> "Identification":
-        from combgraph.identification import identify
+    @cached_property
+    def _warnings(self) -> tuple[str, ...]:
+        """What the model warns of when it is made."""
+        return tuple(filter(None, (*self._notes, self._separation_note("exact"))))
 
-        return identify(self.problem.without_rules if method == "unconstrained" else self.problem)
+    def _problem_for(self, method: str) -> Problem:
+        return self.problem.without_rules if method == "unconstrained" else self.problem
+
+    def _separation_note(self, method: str) -> str:
+        return self._specification.separation_note(separation(self._problem_for(method)))
+
+    def _marks_for(self, method: str) -> Identification:
+        """The notes of a summary. That a term is unidentified says more than that it separates."""
+        found = self._identification_for(method)
+        alpha, beta = describing.separation_marks(
+            separation(self._problem_for(method)), self.problem.design
+        )
+        return replace(
+            found, alpha_notes=alpha | found.alpha_notes, beta_notes=beta | found.beta_notes
+        )
+
+    def _identification_for(self, method: str) -> Identification:
+        return identify(self._problem_for(method))
 
     def _identification_note(self, method: str) -> str:
         found = self._identification_for(method)
@@ -211,7 +234,7 @@ class Model:
 
     def _notes_for(self, method: str) -> tuple[str, ...]:
         return tuple(
-            filter(None, (*self.cautions, *self._notes, self._identification_note(method)))
+            filter(None, (*self.cautions, *self._warnings, self._identification_note(method)))
         )
 
     @property
@@ -245,6 +268,8 @@ class Model:
 
         if method != "unconstrained":
             self.problem.plan.require_exact()
+        elif (note := self._separation_note(method)) and note not in self._warnings:
+            warnings.warn(note, CombgraphWarning, stacklevel=2)
         if note := self._identification_note(method):
             warnings.warn(note, CombgraphWarning, stacklevel=2)
         return fit_model(

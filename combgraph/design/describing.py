@@ -1,20 +1,24 @@
 """A model in words: its blocks, its priors, and what needs care."""
 
 from collections import Counter
+from collections.abc import Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from combgraph.arrays import Bools
 from combgraph.blocks.common.protocol import Plan
 from combgraph.design.coding import Coding, Part
+from combgraph.design.formula import INTERCEPT
 from combgraph.errors import first_few
 from combgraph.problem import Design, Problem
 from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.identification import Identification
+    from combgraph.identification.separation import Separation
 
 _NEARLY_ONE = 0.999
 _MOST_ROWS = 50
@@ -114,8 +118,9 @@ def record_notes(problem: Problem) -> list[str]:
     if problem.start.any() or (records == 1).any() or not (records == 0).any():
         return []
     return [
-        "No item is on in any record. The records cannot say how low the utilities are, so the "
-        "size of every estimate comes from its prior. Check that they were read as you meant."
+        "No item is on in any record, which separates the data. The records cannot say how low the "
+        "utilities are, so the size of every estimate comes from its prior. Check that they were "
+        "read as you meant."
     ]
 
 
@@ -143,3 +148,65 @@ def identification_note(found: "Identification", problem: Problem, items: tuple[
     ]
     ending = " Their estimates lean on the priors, and summary() marks each one."
     return " ".join(sentences) + ending if sentences else ""
+
+
+def separation_note(found: "Separation", coding: Coding, items: Sequence[str], said: str) -> str:
+    """A few sentences on the terms that separate the data, unless they are only the one `said`."""
+    own = coding.per_item.columns
+    parts = [(coding.per_item, f"[{item}]") for item in (items if own else ())]
+    leading, others, start = [], [], 0
+    for part, suffix in (*parts, (coding.shared, "")):
+        span = slice(start, start + len(part.columns))
+        if found.unbounded[span].any():
+            leading += [name + suffix for name in _names(part, found.leading[span])]
+            others += [
+                name + suffix for name in _names(part, (found.unbounded & ~found.leading)[span])
+            ]
+        start = span.stop
+    if not (leading := [name for name in leading if name != said]):
+        return ""
+    others = [name for name in others if name not in leading]
+    subject = (
+        leading[0] if len(leading) == 1 else f"Alone or together, each of {first_few(leading)}"
+    )
+    return (
+        f"{subject} separates the data: no record goes against it, as when a class is never on or "
+        "the cheapest is always chosen. The records cannot say how large the effect is, so its "
+        "size comes from the prior. "
+        + f"So does that of {first_few(others, 3)}. "
+        * bool(others)
+        + "Report the direction only, merge or leave out such a class, or set a prior that you can "
+        "defend."
+    )
+
+
+def _names(part: Part, marked: Bools) -> list[str]:
+    """The marked columns, or their curve. A category with the intercept is its first level."""
+    chosen = [column for column, mark in zip(part.columns, marked, strict=True) if mark]
+    curves = {label for label, state in part.states.items() if len(state.get("fields", ())) > 1}
+    names = list(dict.fromkeys(c.term if curves & {*c.factors} else c.name for c in chosen))
+    for label, state in part.states.items():
+        columns = [column.name for column in part.columns if column.factors == (label,)]
+        levels = state.get("levels", ())
+        if 0 < len(columns) == len(levels) - 1 and {INTERCEPT, *columns} <= set(names):
+            first = f"{label} being {levels[0]} (the reference level)"
+            return [first, *(name for name in names if name not in (INTERCEPT, *columns))]
+    return names
+
+
+def separation_marks(
+    found: "Separation", design: Design
+) -> tuple[dict[int, str], dict[tuple[int, int], str]]:
+    """The summary's notes, for the shared coefficients and by (covariate, item)."""
+    p = len(design.covariates)
+    shared = p * design.cells.shape[1]
+    notes = {
+        k: "separates the data, so its size comes from the prior"
+        if found.leading[k]
+        else "another term separates the data, so this size too comes from the prior"
+        for k in np.flatnonzero(found.unbounded).tolist()
+    }
+    return (
+        {k - shared: note for k, note in notes.items() if k >= shared},
+        {(k % p, k // p): note for k, note in notes.items() if k < shared},
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,9 @@ from combgraph.design.variables import PREVIOUS
 from combgraph.errors import CombgraphError
 from combgraph.problem import Design, Misreport, Problem
 
+if TYPE_CHECKING:
+    from combgraph.identification.separation import Separation
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Specification:
@@ -47,6 +50,14 @@ class Specification:
             available, misreported = self.conditions.available, problem.misreport is not None
             notes += previous.cautions(self.states[:-1], problem.records, available, misreported)
         return notes
+
+    def separation_note(self, found: "Separation") -> str:
+        """Sentences on the terms that separate the data, beyond what `notes` says of that."""
+        if not found.leading.any() or describing.record_notes(self.problem):
+            return ""
+        said = any(note.startswith(f"{PREVIOUS} separates") for note in self.notes())
+        items = self.conditions.constraints.item_names
+        return describing.separation_note(found, self.coding, items, PREVIOUS if said else "")
 
     def scenario(
         self,

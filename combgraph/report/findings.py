@@ -56,6 +56,11 @@ def coefficients(fit: "Fit") -> list[str]:
         return [rows.get(label) for label in labels]
 
     sentences = _shared(fit, known("alpha")) + _per_item(fit, known("beta"))
+    if len(separating := summary.index[summary["note"].str.contains("separates the data, so its")]):
+        sentences.append(
+            f"No size is given for {first_few(separating)}: such a term separates the data. The "
+            "records follow it without exception, and cannot say how strong it is."
+        )
     for group, row in zip(fit.model.problem.design.groups, known("sd"), strict=True):
         if row:
             sentences.append(

@@ -70,8 +70,10 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
         )
         found.append(Remark(sentence, "the data cannot determine some terms"))
     else:
-        found.append(Remark("No term is cancelled by the rules, or collinear with others."))
-    found += [Remark(note, "some terms need care in reading") for note in fit.model._notes]
+        found.append(
+            Remark("No term is cancelled by the rules, collinear, or without a finite estimate.")
+        )
+    found += [Remark(note, "some terms need care in reading") for note in fit.model._warnings]
 
     forced = []
     for check in checks:
