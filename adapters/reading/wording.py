@@ -1,5 +1,6 @@
 """Phrases that the readers' messages share."""
 
+import json
 from collections.abc import Iterable
 
 
@@ -13,6 +14,11 @@ def some(things: Iterable[object], shown: int = 5) -> str:
 def count(number: int, noun: str) -> str:
     """A number with its noun, as in "1 row" and "1,200 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def literal(value: object) -> str:
+    """Text, or a list of texts, as a remedy gives it to be typed in Python."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def rows_named(numbers: Iterable[object]) -> str:

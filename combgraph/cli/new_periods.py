@@ -1,5 +1,6 @@
 """New periods and new birds for a fit that ``combgraph pairs`` made."""
 
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -11,10 +12,13 @@ import combgraph as cg
 from adapters.reading.formulas import respell
 from adapters.reading.pairs.periods import Periods, find_periods
 from adapters.reading.pairs.variables import period_data
+from adapters.reading.tables.conditions import parse
 from adapters.reading.tables.dates import ORDERS
 from adapters.reading.tables.reader import Reader
+from adapters.reading.tables.selection import columns_of
+from adapters.reading.wording import literal, some
 from combgraph.cli.results import announce
-from combgraph.errors import CombgraphError
+from combgraph.errors import CombgraphError, CombgraphWarning
 
 
 def new_periods(fit: "cg.Fit", options: Namespace) -> dict[str, Any]:
@@ -23,33 +27,46 @@ def new_periods(fit: "cg.Fit", options: Namespace) -> dict[str, Any]:
     reader, time = Reader(options.encoding, options.decimal), reading["time"] or "time"
 
     # The fitted labels are never day numbers, but the ends of a range may need an order.
-    order = options.dates if options.dates in ORDERS else None
+    style = options.dates if options.dates in ORDERS else None
+    read_as = {"bin": reading["bin"], "order": reading.get("period_order") or ()}
 
     def periods_of(labels: Any, span: Any = None) -> Periods:
         table = reader.table(pd.DataFrame({time: labels}))
-        return find_periods([(table, time)], span=span, bin=reading["bin"], dates=order)
+        return find_periods([(table, time)], span=span, dates=style, **read_as)
 
     table = options.data and reader.table(options.data, [time], role="the data")
     if table:
         columns = [(table, table.column(time))]
-        span = find_periods(columns, span=options.periods, bin=reading["bin"], dates=options.dates)
+        # Among the fitted periods, a name such as "winter 2021" has the place that it had there.
+        named = not pd.api.types.is_numeric_dtype(fitted.index) and not reading["bin"]
+        also = [(reader.table(pd.DataFrame({time: fitted.index})), time)] if named else []
+        span = find_periods(
+            columns, span=options.periods, dates=options.dates, also=also, **read_as
+        )
     else:
         span = periods_of(fitted.index, options.periods)
-    data, faults = period_data(span, table or None, time)
+    data, faults, _ = period_data(span, table or None, time)
     respell(fit.model.formula, data, faults)
     new: dict[str, Any] = {}
     if options.individuals:
         new, labels = _new_birds(fit, options, data.index)
         data = data.reindex(labels)
-    # Counted from the first fitted period, as in the fit.
     together = periods_of([*fitted.index, *data.index])
     counted = dict(zip(together.labels, together.time, strict=True))
     if not all(label in counted for label in (*fitted.index, *data.index)):
         raise CombgraphError(
             f"the new periods must be written as the fitted ones, like {fitted.index[0]}."
         )
-    shift = fitted["time"].iloc[0] - counted[fitted.index[0]]
-    data["time"] = [counted[label] + shift for label in data.index]
+    if together.doubt and not data.index.isin(fitted.index).all():
+        warnings.warn(
+            "The periods' names do not tell their order. It is taken to end with "
+            f"{some(together.labels[-len(data) - 1 :], 12)}; if it does not, rename the new ones.",
+            CombgraphWarning,
+            stacklevel=2,
+        )
+    # A fitted period keeps its time, in whatever order it was read. New ones go on from the last.
+    shift = fitted["time"].max() - max(counted[label] for label in fitted.index)
+    data["time"] = [fitted["time"].get(label, counted[label] + shift) for label in data.index]
     for name in fitted.columns.difference(data.columns):
         given = [column for column in data if column.casefold() == name.casefold()]
         data[name] = data.pop(given[0]) if given else fitted[name].reindex(data.index)
@@ -102,10 +119,16 @@ def _new_birds(
         options.individuals, [reading["id"], reading["sex"]]
     )
     own_periods = listing.find(time) and not (options.data or options.periods)
+    where = reading.get("where")
+    if where and not all(map(listing.find, columns_of(parse(where)))):
+        announce(
+            [f"{listing.name} lacks a column of where={literal(where)}, so all rows are used."]
+        )
+        where = None
     records = adapters.read_pairs(
         pd.DataFrame({time: [] if own_periods else labels, "male": "", "female": ""}),
         options.individuals,
-        **reading | {"time": time},
+        **reading | {"time": time, "where": where},
         periods=options.periods and (labels[0], labels[-1]),
         dates=options.dates,
         encoding=options.encoding,

@@ -15,6 +15,7 @@ from adapters.reading.pairs.rows import PAIRS, Outcome
 from adapters.reading.wording import count
 
 Positions = NDArray[np.int64]
+Market = tuple[int, object, Positions, Positions]
 SMALLER = (
     'Allow pairs only inside groups, such as sites, with within="NAME", say who was present when '
     "in a file of individuals with a time column, or use fewer periods."
@@ -98,13 +99,13 @@ def take_census(
     return Census(birds, int((sex == "male").sum()), state, pairs)
 
 
-def _markets(census: Census, members: pd.DataFrame) -> Iterator[tuple[int, Positions, Positions]]:
-    """The period, males and females of each group; `members` has period, bird and group."""
+def markets(census: Census, members: pd.DataFrame) -> Iterator[Market]:
+    """The period, name, males and females of each group; `members` has period, bird and group."""
     birds = members.bird.to_numpy(np.int64)
-    for (period, _), at in members.groupby(["period", "group"]).indices.items():
+    for (period, group), at in members.groupby(["period", "group"]).indices.items():
         here = np.unique(birds[at])
         here = here[census.state[period, here] != State.ABSENT]
-        yield period, here[here < census.males], here[here >= census.males]
+        yield period, group, here[here < census.males], here[here >= census.males]
 
 
 def withdraw_unmatchable(census: Census, members: pd.DataFrame) -> NDArray[np.bool_]:
@@ -117,7 +118,7 @@ def withdraw_unmatchable(census: Census, members: pd.DataFrame) -> NDArray[np.bo
     gone = np.zeros(census.state.shape, bool)
     if not (census.state == State.UNIDENTIFIED).any():
         return gone
-    for period, males, females in _markets(census, members):
+    for period, _, males, females in markets(census, members):
         state = census.state[period]
         for own, other in ((males, females), (females, males)):
             seeking = own[state[own] == State.UNIDENTIFIED]
@@ -141,8 +142,8 @@ class Candidates:
 def candidates(census: Census, members: pd.DataFrame) -> Candidates:
     """Every male with every female of its group, once the memory for that is known to be there."""
     n, size = census.state.shape
-    markets = list(_markets(census, members))
-    distinct = {(m.tobytes(), f.tobytes()): (m, f) for _, m, f in markets}.values()
+    groups = list(markets(census, members))
+    distinct = {(m.tobytes(), f.tobytes()): (m, f) for _, _, m, f in groups}.values()
     most = min(sum(len(m) * len(f) for m, f in distinct), census.males * (size - census.males))
     cg.require_memory(
         float(most) * (_EDGE_BYTES + n * _CELL_BYTES),
@@ -157,7 +158,7 @@ def candidates(census: Census, members: pd.DataFrame) -> Candidates:
             codes, waiting = np.unique(np.concatenate([codes, *waiting])), []
     codes = np.unique(np.concatenate([codes, *waiting]))
     available, responses = np.zeros((n, len(codes)), bool), np.zeros((n, len(codes)))
-    for period, males, females in markets:
+    for period, _, males, females in groups:
         at = np.searchsorted(codes, np.add.outer(males * size, females).ravel())
         available[period, at] = True
         state = census.state[period]

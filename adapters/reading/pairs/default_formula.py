@@ -1,23 +1,92 @@
 """Choose a formula for pair records where none is given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from adapters.reading.pairs.census import Candidates, Census, State
+from adapters.reading.pairs.column_names import is_measurement
+from adapters.reading.pairs.individuals import ROLES, Traits
+from adapters.reading.wording import some
+
 _MOST_TRAITS, _MOST_GROUPS = 3, 12
+_LABELS = "as a likely id, code, date, place or result of pairing"
+_INCOMPLETE = "for missing values"
+_TOO_MANY = f"to keep to {_MOST_TRAITS} traits of each sex"
 
 
-def usable_traits(by_role: Mapping[str, pd.DataFrame]) -> tuple[dict[str, list[str]], list[str]]:
-    """For each role the first few numeric traits that are complete and vary, and the incomplete."""
-    usable, incomplete = {}, []
-    for role, traits in by_role.items():
-        numeric = traits.select_dtypes("number")
+class Default(NamedTuple):
+    """A formula, notes on what it leaves out, and a warning for whoever fits it."""
+
+    formula: str
+    notes: list[str]
+    doubt: str | None
+
+
+def choose(
+    census: Census,
+    possible: Candidates,
+    traits: Traits,
+    members: pd.DataFrame,
+    group: str | None,
+    singles: bool,
+) -> Default:
+    """The default formula of a study; `singles` says whether any bird can be single."""
+    usable: dict[str, list[str]] = {}
+    left_out: dict[str, list[str]] = {reason: [] for reason in (_LABELS, _INCOMPLETE, _TOO_MANY)}
+    labels = [name for name, values in _by_bird(traits) if not is_measurement(name, values)]
+    for role, ends in zip(ROLES, (possible.male, possible.female), strict=True):
+        numeric = _candidates_traits(census, ends, traits).drop(columns=[group], errors="ignore")
         varying = [name for name in numeric if numeric[name].nunique() > 1 and name.isidentifier()]
-        incomplete += [f"{role}_{name}" for name in varying if numeric[name].isna().any()]
-        usable[role] = [name for name in varying if numeric[name].notna().all()][:_MOST_TRAITS]
-    return usable, incomplete
+        measured = [name for name in varying if name not in labels]
+        complete = [name for name in measured if numeric[name].notna().all()]
+        usable[role] = complete[:_MOST_TRAITS]
+        left_out[_LABELS] += [name for name in varying if name in labels]
+        left_out[_INCOMPLETE] += [f"{role}_{name}" for name in measured if name not in complete]
+        left_out[_TOO_MANY] += [f"{role}_{name}" for name in complete[_MOST_TRAITS:]]
+    stayed, parted = transitions(possible.responses, possible.available)
+    formula = default_pair_formula(
+        usable,
+        singles=singles,
+        periods=int(possible.available.any(axis=1).sum()),
+        group=group,
+        groups=members.group.nunique(),
+        stayed=stayed,
+        parted=parted,
+    )
+    notes = [
+        f"The default formula leaves out {some(dict.fromkeys(names), 8)}, {reason}."
+        for reason, names in left_out.items()
+        if names
+    ]
+    if not (singles and stayed and not parted):
+        return Default(formula, notes, None)
+    notes.append("No pair ever parts, so the default formula leaves out previous.")
+    doubt = (
+        "The default formula has no previous, which would have no finite estimate where no pair "
+        "parts. Each period then counts as fresh evidence, and the intervals are too narrow. Add "
+        "previous to the formula, and report the other terms."
+    )
+    return Default(formula, notes, doubt)
+
+
+def _by_bird(traits: Traits) -> Iterator[tuple[str, pd.Series]]:
+    yield from traits.fixed.select_dtypes("number").items()
+    yield from traits.changing.select_dtypes("number").items()
+
+
+def _candidates_traits(census: Census, ends: NDArray[np.int64], traits: Traits) -> pd.DataFrame:
+    """The numeric traits of the birds in `ends`, in each period in which they are present."""
+    period, bird = np.nonzero(
+        (census.state != State.ABSENT) & np.isin(range(len(census.birds)), ends)
+    )
+    names = census.birds[bird]
+    fixed = traits.fixed.reindex(names).reset_index(drop=True)
+    changing = traits.changing.reindex(pd.MultiIndex.from_arrays([names, period]))
+    return fixed.join(changing.reset_index(drop=True)).select_dtypes("number")
 
 
 def transitions(responses: NDArray[np.float64], available: NDArray[np.bool_]) -> tuple[int, int]:

@@ -1,14 +1,18 @@
 """Who the birds are, when they were present, and what was measured on them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 import combgraph as cg
 from adapters.graph_input import SEXES
+from adapters.reading.pairs.column_names import is_age
+from adapters.reading.pairs.marks import find_marks
 from adapters.reading.pairs.periods import NO_TIME, OUTSIDE, Periods
 from adapters.reading.tables import ids, values
-from adapters.reading.tables.reader import Table
+from adapters.reading.tables.reader import Table, variable_name
+from adapters.reading.tables.strays import stray_values
 from adapters.reading.wording import count, rows_named, some
 
 ROLES = ("male", "female")
@@ -22,45 +26,96 @@ class Traits:
     fixed: pd.DataFrame  # by bird
     changing: pd.DataFrame  # by (bird, period)
     faults: dict[str, str]
+    doubts: dict[str, str] = field(default_factory=dict)  # by trait, a warning for whoever uses it
 
 
 @dataclass(frozen=True)
 class Individuals:
     """A list of birds."""
 
-    name: str
+    table: Table
+    time: str | None  # its time column
     sex: pd.Series  # by bird: "male", "female", or NaN
-    entries: pd.DataFrame  # bird, period, and seen (1, 0, or NaN where the file does not say)
-    by_period: bool
+    rows: pd.DataFrame  # those in use: bird, period, and seen (1, 0, or NaN where it does not say)
+    trait_columns: tuple[str, ...]
+    numbers: pd.DataFrame  # by row, the traits that are numbers
     traits: Traits
+    unwanted: pd.DataFrame  # the bird and period of each row that `where` left out
+
+    @property
+    def name(self) -> str:
+        """What messages call the file."""
+        return self.table.name
+
+    @property
+    def by_period(self) -> bool:
+        """Whether the list says who was present when."""
+        return self.time is not None
+
+    @property
+    def entries(self) -> pd.DataFrame:
+        """Each bird once in each of its periods, and whether it was seen."""
+        return self.rows.groupby(["bird", "period"], sort=False).seen.max().reset_index()
+
+    @property
+    def ids(self) -> pd.Index:
+        """Every bird in the file, whether or not `where` keeps it."""
+        return self.sex.index.union(pd.Index(self.unwanted.bird.unique()), sort=False)
+
+    def left_out(self, birds: pd.Series, periods: pd.Series) -> pd.Series:
+        """Whether `where` is why each of these birds is not listed in its period."""
+        entries = pd.MultiIndex.from_arrays([birds, periods if self.by_period else 0 * periods])
+        kept, unwanted = (
+            entries.isin(pd.MultiIndex.from_frame(rows[["bird", "period"]]))
+            for rows in (self.rows, self.unwanted)
+        )
+        return birds.isin(self.unwanted.bird) & (~birds.isin(self.sex.index) | (unwanted & ~kept))
 
 
 def read_individuals(
-    table: Table, periods: Periods, *, id: str, sex: str, time: str | None
+    table: Table,
+    unwanted: Table,
+    periods: Periods,
+    *,
+    id: str,
+    sex: str,
+    time: str | None,
+    unringed: Sequence[str],
 ) -> Individuals:
-    """Interpret a table of individuals; `time` is its time column if it has one."""
+    """Interpret a table of individuals; `unwanted` has the rows that `where` left out of it."""
     id, sex, seen = table.column(id, "id"), table.column(sex, "sex"), table.find("seen")
     rows = pd.DataFrame({"bird": table.cells[id], "period": periods.of(table, time)})
     rows["sex"] = table.cells[sex].map({text: _sex(table, sex, text) for text in table.filled(sex)})
     if seen and not time:
-        table.notes.append(f"{table.name} has no time column, so its column {seen} is not used.")
+        table.warnings.append(
+            f"{table.name} has no time column, so its column {seen} is not used, and a bird that "
+            "was not seen counts as single. Give each bird a row for each period."
+        )
     sightings = {t: _seen(table, seen, t) for t in table.filled(seen)} if seen and time else {}
     rows["seen"] = table.cells[seen or id].map(sightings).astype(float)
+    everyone = dict.fromkeys([*rows.bird, *unwanted.cells[id]])
+    marks = find_marks(everyone, everyone, unringed)
     # A colour code can be NA; with a sex beside it, it is a bird.
-    nameless = rows.bird.map(values.is_blank).astype(bool) & (rows.sex.isna() | (rows.bird != "NA"))
-    rows = _without(rows, nameless, "no id", table)
+    nameless = rows.bird.isin(marks) | ((rows.bird == "NA") & rows.sex.isna())
+    rows = _without(rows, nameless, "id", table)
     if rows.empty:
         raise cg.CombgraphError(f"{table.name} lists nobody. It needs a row for each bird.")
     _refuse_look_alikes(rows, table)
     sexes = rows.groupby("bird", sort=False).sex
     both = sexes.nunique() > 1
     if both.any():
-        table.notes.append(
+        table.warnings.append(
             f"{table.name} lists {count(both.sum(), 'bird')} under both sexes "
-            f"({some(both.index[both])}); that entry is treated as unknown."
+            f"({some(both.index[both])}). Each takes the sex of its column in the pairs, if it has "
+            "one. If two birds share the id, their traits are mixed. Give each id one sex."
         )
-    rows = _without(rows, rows.period == NO_TIME, "no time", table)
-    rows = _without(rows, rows.period == OUTSIDE, "a time outside the periods", table)
+    rows = _without(rows, rows.period == NO_TIME, "time", table)
+    if (outside := rows.period == OUTSIDE).any():
+        table.notes.append(
+            f"Set aside {count(outside.sum(), 'row')} of {table.name} with a time outside the "
+            f"periods ({rows_named(rows.index[outside])})."
+        )
+    rows = rows[~outside]
     repeated = rows.index[rows.duplicated(["bird", "period"])]
     if len(repeated):
         table.notes.append(
@@ -69,16 +124,26 @@ def read_individuals(
             "a category on which its rows differ is missing."
         )
     columns, faults = table.variables([id, sex, time, seen])
-    traits = gather_traits(rows, columns.loc[rows.index], faults, table)
-    entries = rows.groupby(["bird", "period"], sort=False).seen.max().reset_index()
-    return Individuals(table.name, sexes.first().mask(both), entries, time is not None, traits)
+    columns = columns.loc[rows.index]
+    others = pd.DataFrame({"bird": unwanted.cells[id], "period": periods.of(unwanted, time)})
+    return Individuals(
+        table,
+        time,
+        sexes.first().mask(both),
+        rows[["bird", "period", "seen"]],
+        tuple(c for c in table.cells if variable_name(c) in columns and c not in (id, sex)),
+        columns.select_dtypes("number"),
+        gather_traits(rows, columns, faults, table),
+        others[~others.bird.isin(marks)],
+    )
 
 
 def _without(rows: pd.DataFrame, unusable: pd.Series, what: str, table: Table) -> pd.DataFrame:
     if unusable.any():
-        table.notes.append(
-            f"Set aside {count(unusable.sum(), 'row')} of {table.name} with {what} "
-            f"({rows_named(rows.index[unusable])})."
+        table.warnings.append(
+            f"Set aside {count(unusable.sum(), 'row')} of {table.name} with no {what} "
+            f"({rows_named(rows.index[unusable])}). Any singles among those birds are missed, "
+            f"which raises the chance of pairing. Give each row its {what}, or delete it."
         )
     return rows[~unusable]
 
@@ -127,4 +192,10 @@ def gather_traits(
             f"No bird in {table.name} has two values of {some(carried)}, so a bird's one value "
             "also stands for the periods in which it is blank."
         )
-    return Traits(fixed, agreed.loc[:, ~constant], {k.lower(): v for k, v in faults.items()})
+    doubts = stray_values(columns, table.name) | {
+        name: f"{table.name} gives each bird's {name} once, and it also stands for the periods in "
+        "which it is blank, as if birds did not grow older. Give it for every period."
+        for name in filter(is_age, carried)
+    }
+    faults = {name.lower(): fault for name, fault in faults.items()}
+    return Traits(fixed, agreed.loc[:, ~constant], faults, doubts)

@@ -5,16 +5,17 @@ from enum import StrEnum
 import pandas as pd
 
 import combgraph as cg
+from adapters.reading.pairs import mates
+from adapters.reading.pairs.doubts.ids import odd_ids
 from adapters.reading.pairs.individuals import ROLES, Individuals
+from adapters.reading.pairs.marks import Mark, find_marks
+from adapters.reading.pairs.options import Options
 from adapters.reading.pairs.periods import NO_TIME, OUTSIDE, Periods
-from adapters.reading.tables import ids, values
+from adapters.reading.tables import ids
 from adapters.reading.tables.reader import Table
-from adapters.reading.wording import count, rows_named, some
+from adapters.reading.wording import count, literal, rows_named, some
 
-# What a partner's cell can say in place of an id.
-_UNIDENTIFIED = {"unknown", "unk", "unidentified", "unread", "not seen", "??", "???"}
-_SINGLE = {"single", "unpaired", "none", "alone"}
-_UNMARKED = {"unringed", "unbanded", "unmarked"}
+LEFT_OUT = "a partner that the condition on the individuals leaves out"
 
 
 class Outcome(StrEnum):
@@ -33,6 +34,7 @@ class Outcome(StrEnum):
     LONE_SINGLE = "set aside: a single bird, which counts only with a list of individuals"
     LATER_MATE = "set aside: a later mate, who counts as unpaired unless another row pairs it"
     NOBODY = "set aside: neither bird named"
+    UNWANTED = "set aside: names only birds that the condition on the individuals leaves out"
     SELF = "set aside: a bird paired with itself"
     BOTH_SEXES = "set aside: names a bird that is listed under both sexes"
     UNTIMED = "set aside: no time"
@@ -49,21 +51,23 @@ def classify(
     *,
     columns: dict[str, str],
     time: str | None,
-    repeats: str,
+    options: Options,
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Give every row one outcome. `columns` names the column of each role.
 
-    Returns the rows (period, outcome, male and female, with "" for no id) and each bird's sex.
+    Returns the rows and each bird's sex. A row has its period, outcome, male and female ("" for no
+    id), and under `male_mark` and `female_mark` what that column said in place of an id.
     """
     listed = individuals.sex if individuals else pd.Series(dtype=object)
     rows = pd.DataFrame({"period": periods.of(table, time), "outcome": ""})
-    words = pd.DataFrame(index=rows.index)
+    known = dict.fromkeys(individuals.ids if individuals else ())
+    written = table.cells[list(columns.values())].stack()
+    marks = find_marks(written, known, options.unringed)
+    _note_marks(written, marks, table, individuals is not None)
     for role, column in columns.items():
         cells = table.cells[column]
-        spelled = cells.map({text: values.code(text) for text in cells.unique()})
-        no_id = spelled.isin(_UNIDENTIFIED | _SINGLE | _UNMARKED | values.BLANKS)
-        no_id &= ~cells.isin(listed.index)
-        rows[role], words[role] = cells.mask(no_id, ""), spelled.where(no_id, "")
+        rows[role] = cells.mask(cells.isin(marks), "")
+        rows[f"{role}_mark"] = [marks[text].value if text in marks else "" for text in cells]
 
     def settle(where: pd.Series, outcome: Outcome) -> None:
         rows.loc[where & (rows.outcome == ""), "outcome"] = outcome.value
@@ -72,6 +76,11 @@ def classify(
     settle(rows.period == NO_TIME, Outcome.UNTIMED)
     settle(rows.period == OUTSIDE, Outcome.OUT_OF_RANGE)
     _check_ids(rows, table, individuals)
+    if individuals and len(individuals.unwanted):
+        _leave_out(rows, individuals)
+        settle((rows.male == "") & (rows.female == ""), Outcome.UNWANTED)
+    odd = odd_ids(rows[rows.outcome == ""], known, table.name)
+    table.warnings.extend(dict.fromkeys(odd.values()))
     settle(rows.male == rows.female, Outcome.SELF)
 
     sex = _sexes(rows[rows.outcome == ""], listed)
@@ -90,25 +99,52 @@ def classify(
             f"In {rows_named(rows.index[swapped & alone])} of {table.name} the one bird named is "
             "in the other sex's column; its sex is taken from the individuals."
         )
+    pairs = rows[~alone & (rows.outcome == "")]
+    if options.repeats == "error":
+        _refuse_second_mates(pairs, table, periods, time, odd)
+    order_by = options.order_by and table.column(options.order_by, "order_by")
     # Of a bird's rows in a period, a named mate says most, then a partner, then being single.
-    single = words.isin(_SINGLE).any(axis=1)
-    day = table.cells[time].map(periods.day).fillna(0) if time else 0
-    order = pd.DataFrame({"alone": alone, "single": single, "day": day, "row": rows.index})
-    waiting = rows.loc[order.sort_values(list(order.columns)).index].query("outcome == ''")
-    settle(
-        waiting.duplicated([*ROLES, "period"]).reindex(rows.index, fill_value=False), Outcome.REPEAT
-    )
-    waiting = waiting[rows.outcome[waiting.index] == ""]
-    later, mated = _mates(waiting[~alone[waiting.index]], repeats, table, periods, time)
-    settle(pd.Series(rows.index.isin(later), rows.index), Outcome.LATER_MATE)
+    single, outsider = marked(rows, Mark.SINGLE), marked(rows, Mark.UNRINGED, LEFT_OUT)
+    waiting = rows.loc[(single * 2 + ~outsider).sort_values(kind="stable").index]
+    repeated = waiting[waiting.outcome == ""].duplicated([*ROLES, "period"])
+    settle(repeated.reindex(rows.index, fill_value=False), Outcome.REPEAT)
+    if options.repeats == "first":
+        dated = time if periods.dated else None
+        kept = mates.first_mates(pairs, table, order_by, dated, options.dates)
+        every = zip(rows.male, rows.female, rows.period, strict=True)
+        later = pd.Series([pair not in kept for pair in every], rows.index, bool)
+        settle(~alone & later, Outcome.LATER_MATE)
     settle(~alone & swapped, Outcome.SWAPPED)
     settle(~alone, Outcome.PAIR)
+    used = rows[rows.outcome.isin(PAIRS)]
+    mated = {entry for role in ROLES for entry in zip(used[role], used.period, strict=True)}
     named = zip(rows.male + rows.female, rows.period, strict=True)
     settle(pd.Series([entry in mated for entry in named], rows.index, bool), Outcome.KNOWN_MATE)
     settle(single, Outcome.SINGLE if individuals else Outcome.LONE_SINGLE)
-    settle(words.isin(_UNMARKED).any(axis=1) | (individuals is None), Outcome.OUTSIDER)
+    settle(outsider | (individuals is None), Outcome.OUTSIDER)
     settle(alone, Outcome.UNIDENTIFIED)
     return rows, sex
+
+
+def marked(rows: pd.DataFrame, *marks: str) -> pd.Series:
+    """Which rows have one of these marks in place of an id."""
+    return rows[[f"{role}_mark" for role in ROLES]].isin(list(map(str, marks))).any(axis=1)
+
+
+def _note_marks(written: pd.Series, marks: dict[str, Mark], table: Table, singles: bool) -> None:
+    tally = written[written.isin(marks) & (written != "")].value_counts()
+    for mark in Mark:
+        if those := [f"{text!r} ({n:,})" for text, n in tally.items() if marks[text] is mark]:
+            table.notes.append(f"In {table.name}, read {some(those, 8)} as {mark.value}.")
+    dashes = [
+        t for t in tally.index if not t.strip("-\u2013\u2014") and marks[t] is Mark.UNIDENTIFIED
+    ]
+    if dashes and singles:
+        table.warnings.append(
+            f"{table.name} has {dashes[0]!r} for a partner, which is read as one that was not "
+            "identified, so the bird counts as paired. If it had none, write single; if it had "
+            "one, write unknown."
+        )
 
 
 def _check_ids(rows: pd.DataFrame, table: Table, individuals: Individuals | None) -> None:
@@ -126,7 +162,7 @@ def _check_ids(rows: pd.DataFrame, table: Table, individuals: Individuals | None
                 "may be one bird. Spell them alike, or list both in a file of individuals."
             )
         return
-    listed = individuals.sex.index
+    listed = individuals.ids
     respelled = ids.respell(named.unique(), listed, table.notes)
     for role in ROLES:
         rows[role] = rows[role].map(lambda bird: respelled.get(bird, bird)).astype(object)
@@ -136,8 +172,16 @@ def _check_ids(rows: pd.DataFrame, table: Table, individuals: Individuals | None
         raise cg.CombgraphError(
             f"row {row_of(strangers[0])} of {table.name} names {strangers[0][:60]}, who is not in "
             f"{individuals.name}.{ids.hint(strangers[0], listed)}{others} Add the bird there, or "
-            "correct the id; leave the cell blank for a partner that was not identified."
+            "correct the id; leave the cell blank for a partner that was not identified. If it "
+            f"marks a partner without a ring, use unringed={literal([strangers[0][:60]])}."
         )
+
+
+def _leave_out(rows: pd.DataFrame, individuals: Individuals) -> None:
+    """Take the birds that `where` left out of their periods out of the pairs too."""
+    for role in ROLES:
+        gone = individuals.left_out(rows[role], rows.period) & (rows.outcome == "")
+        rows.loc[gone, [role, f"{role}_mark"]] = "", LEFT_OUT
 
 
 def _sexes(rows: pd.DataFrame, listed: pd.Series) -> pd.Series:
@@ -154,39 +198,23 @@ def _sexes(rows: pd.DataFrame, listed: pd.Series) -> pd.Series:
     return listed.where(listed.notna(), listed.index.map(sure.get)).dropna()
 
 
-def _mates(
-    pairs: pd.DataFrame, repeats: str, table: Table, periods: Periods, time: str | None
-) -> tuple[list[int], set[tuple[str, int]]]:
-    """The rows that `repeats` sets aside, and the (bird, period) of all who keep a mate."""
-    first: dict[tuple[str, int], tuple[str, int]] = {}
-    cases: dict[tuple[str, int], tuple[str, str, int]] = {}
-    later = []
-    for row, male, female, period in pairs[[*ROLES, "period"]].itertuples():
-        ends = (("male", male, female), ("female", female, male))
-        taken = [end for end in ends if (end[1], period) in first]
-        for role, bird, mate in taken:
-            cases.setdefault((bird, period), (role, mate, row))
-        if taken and repeats == "first":
-            later.append(row)
-            continue
-        for _, bird, mate in ends:
-            first.setdefault((bird, period), (mate, row))
-    if cases and repeats == "error":
-        (bird, period), (role, mate, row) = next(iter(cases.items()))
-        earlier, earlier_row = first[bird, period]
-        when = f"in {time} {periods.labels[period]}, " if time else ""
-        more = f"; {table.name} has {count(len(cases) - 1, 'more case')}" if len(cases) > 1 else ""
-        raise cg.InfeasibleResponse(
-            f"{when}{role} {bird} is paired with both {earlier} and {mate} (rows {earlier_row} and "
-            f'{row} of {table.name}){more}. Keep every mate with repeats="all", keep each bird\'s '
-            'first with repeats="first", or split the season into shorter periods.'
-        )
-    if cases and repeats == "all":
-        table.notes.append(
-            f"In {count(len(cases), 'case')} a bird has several mates in one period. All are kept, "
-            "and its number of mates then is taken as given: the fit explains who, not how many."
-        )
-    return later, set(first)
+def _refuse_second_mates(
+    pairs: pd.DataFrame, table: Table, periods: Periods, time: str | None, odd: dict[str, str]
+) -> None:
+    cases = mates.second_mates(pairs)
+    if not cases:
+        return
+    (bird, period), both = next(iter(cases.items()))
+    role, other = ROLES if pairs.male[both[0]] == bird else ROLES[::-1]
+    when = f"in {time} {periods.labels[period]}, " if time else ""
+    more = f"; {table.name} has {count(len(cases) - 1, 'more case')}" if len(cases) > 1 else ""
+    suspects = dict.fromkeys(odd[name] for name, _ in cases if name in odd)
+    raise cg.InfeasibleResponse(
+        f"{when}{role} {bird} is paired with both {pairs[other][both[0]]} and "
+        f"{pairs[other][both[1]]} (rows {both[0]} and {both[1]} of {table.name}){more}. Keep every "
+        'mate with repeats="all", keep each bird\'s first with repeats="first", or split the '
+        f"season into shorter periods. {' '.join(suspects)}".strip()
+    )
 
 
 def account(rows: pd.DataFrame, name: str) -> list[str]:

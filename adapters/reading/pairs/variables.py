@@ -11,6 +11,7 @@ from adapters.reading.pairs.individuals import ROLES, Individuals, Traits, gathe
 from adapters.reading.pairs.periods import Periods
 from adapters.reading.pairs.rows import PAIRS
 from adapters.reading.tables.reader import Table
+from adapters.reading.tables.strays import stray_values
 from adapters.reading.wording import count, rows_named, some
 
 
@@ -31,7 +32,9 @@ def traits_in_pair_file(table: Table, rows: pd.DataFrame) -> Traits:
         own = columns.filter(regex=f"^{role}_").rename(columns=lambda name: name.split("_", 1)[1])
         parts.append(own.loc[birds.row[birds.role == role]])
     faults = {name.partition("_")[2]: fault for name, fault in faults.items()}
-    return gather_traits(birds, pd.concat(parts, ignore_index=True), faults, table)
+    both = pd.concat(parts)
+    traits = gather_traits(birds, both.reset_index(drop=True), faults, table)
+    return replace(traits, doubts=traits.doubts | stray_values(both, table.name))
 
 
 def group_members(
@@ -116,16 +119,16 @@ def _groups_in_pair_file(
         new.join(old.drop(columns=[within], errors="ignore"))
         for new, old in ((own.fixed, traits.fixed), (own.changing, traits.changing))
     )
-    return members, Traits(fixed, changing, traits.faults)
+    return members, replace(traits, fixed=fixed, changing=changing)
 
 
 def period_data(
     periods: Periods, table: Table | None, time: str | None
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """A row for each period, with `time` and the covariates, and the columns that have a fault."""
+) -> tuple[pd.DataFrame, dict[str, str], dict[str, str]]:
+    """A row for each period, with `time` and the covariates, and their faults and doubts."""
     data = pd.DataFrame({"time": periods.time}, pd.Index(periods.labels, name="period"))
     if table is None:
-        return data, {}
+        return data, {}, {}
     column = table.column(time or "time", "time")
     position = periods.of(table, column)
     if (position < 0).any():
@@ -142,4 +145,5 @@ def period_data(
         )
     columns, faults = table.variables([column, table.find("time")])
     aligned = columns.loc[position.index].set_axis(position).reindex(range(len(data)))
-    return data.join(aligned.set_axis(data.index)), faults
+    doubts = stray_values(columns.loc[position.index], table.name)
+    return data.join(aligned.set_axis(data.index)), faults, doubts

@@ -4,27 +4,25 @@ import datetime
 import re
 from collections.abc import Iterable
 
-_MONTHS = "january february march april may june july august september october november december"
+from adapters.reading.tables import calendar
+
 _CLOCK = re.compile(
     r"[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?$",
     re.IGNORECASE,
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ", re.IGNORECASE)
-_ORIGINS = {"excel": datetime.date(1899, 12, 30), "days": datetime.date(1970, 1, 1)}
+ORIGINS = {"excel": datetime.date(1899, 12, 30), "days": datetime.date(1970, 1, 1)}
 ORDERS = ("dmy", "mdy", "ymd")
-STYLES = (*ORDERS, *_ORIGINS)
+STYLES = (*ORDERS, *ORIGINS)
 
 
 def _parts(text: str) -> list[str]:
-    bare = _WEEKDAY.sub("", _CLOCK.sub("", text[:60])).casefold()
+    bare = calendar.plain(_WEEKDAY.sub("", _CLOCK.sub("", text[:60])))
     if re.fullmatch(r"[12]\d{7}", bare):
         return [bare[:4], bare[4:6], bare[6:]]
-    return re.findall(r"[0-9]+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", bare))
-
-
-def _month(word: str) -> int | None:
-    names = enumerate(_MONTHS.split(), 1)
-    return next((k for k, name in names if len(word) >= 3 and name.startswith(word)), None)
+    return re.findall(
+        r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b| (de|of) ", " ", bare)
+    )
 
 
 def looks_like_date(text: str) -> bool:
@@ -33,7 +31,7 @@ def looks_like_date(text: str) -> bool:
     return (
         len(parts) == 3
         and sum(part.isdigit() for part in parts) >= 2
-        and all(part.isdigit() or _month(part) for part in parts)
+        and all(part.isdigit() or calendar.month(part) for part in parts)
     )
 
 
@@ -43,8 +41,8 @@ def parse(text: str, style: str) -> datetime.date | None:
     A leading four-digit year or a month's name settles the order whatever the style.
     """
     try:
-        if style in _ORIGINS and re.fullmatch(r"-?\d+([.,]\d*)?", text):
-            return _ORIGINS[style] + datetime.timedelta(float(text.replace(",", ".")) // 1)
+        if style in ORIGINS and re.fullmatch(r"-?\d+([.,]\d*)?", text):
+            return ORIGINS[style] + datetime.timedelta(float(text.replace(",", ".")) // 1)
         if not looks_like_date(text):
             return None
         parts = _parts(text)
@@ -60,7 +58,7 @@ def parse(text: str, style: str) -> datetime.date | None:
         if len(year) not in (2, 4):
             return None
         century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-        return datetime.date(century + int(year), _month(month) or int(month), int(day))
+        return datetime.date(century + int(year), calendar.month(month) or int(month), int(day))
     except (ValueError, OverflowError):
         return None
 
@@ -71,4 +69,15 @@ def readings(texts: Iterable[str], style: str | None) -> list[dict[str, datetime
     tried = [{t: parse(t, order) for t in texts} for order in ([style] if style else ORDERS[:2])]
     unread = [sum(day is None for day in reading.values()) for reading in tried]
     best = [reading for reading, left in zip(tried, unread, strict=True) if left == min(unread)]
-    return best[:1] if best[0] == best[-1] else best
+    best = best[:1] if best[0] == best[-1] else best
+    if style is None and all(re.match(r"\d\d([-/.])\d\d\1\d\d\b", text) for text in texts):
+        # Read with the day first, the 19-04-02 to 19-04-30 of one April spread over 28 years.
+        year_first = {text: parse(text, "ymd") for text in texts}
+        if None not in year_first.values() and _extent(year_first) < _extent(best[0]):
+            best.append(year_first)
+    return best
+
+
+def _extent(reading: dict[str, datetime.date | None]) -> int:
+    days = [day.toordinal() for day in reading.values() if day]
+    return max(days, default=0) - min(days, default=0)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ HEADER_DEPTH = 50
 
 def under_header(
     rows: list[Row], score: Callable[[list[str]], int], name: str, notes: list[str], ragged: bool
-) -> pd.DataFrame:
-    """The records below the header. Whatever else the file holds is noted.
+) -> tuple[pd.DataFrame, list[str]]:
+    """The records below the header, and warnings. Whatever else the file holds is noted.
 
     `score` counts the expected names in a row. A workbook's rows are `ragged`: they end anywhere.
     """
@@ -53,9 +54,20 @@ def under_header(
             notes.append(
                 f"Skipped {count(len(numbers), 'line')} {kind} in {name} ({rows_named(numbers)})."
             )
+    warnings = []
     if short:
-        notes.append(
-            f"{name} has too few cells in {rows_named(short)}; the rest were read as blank."
+        notes.append(f"In {rows_named(short)} of {name} the last cells were read as blank.")
+        warnings.append(
+            f"{name} has too few cells in {rows_named(short)}. If a separator is missing there, or "
+            "the file was cut short, values are under the wrong columns or lost. Give each row "
+            f"all {len(header)} cells."
         )
+    untitled = [
+        number
+        for number, cells in rows[at + 1 :]
+        if number in kept and any(cell and not title for cell, title in zip_longest(cells, header))
+    ]
+    if untitled:
+        notes.append(f"Did not use the cells of {name} under no header ({rows_named(untitled)}).")
     cells = pd.DataFrame(list(kept.values()), index=list(kept), columns=header, dtype=object)
-    return cells.loc[:, [bool(title) for title in header]]
+    return cells.loc[:, [bool(title) for title in header]], warnings

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -32,13 +33,17 @@ def variable_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text, indexed by the row numbers that their user sees."""
+    """Cells as text, indexed by the row numbers that their user sees.
+
+    Whoever reads them adds to `notes` what was read, and to `warnings` what may be wrong.
+    """
 
     name: str
     cells: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     decimal: str | None = None
     semicolons: bool = False
+    warnings: list[str] = field(default_factory=list)
 
     def find(self, *wanted: str) -> str | None:
         """The column with the first of these names that there is, however it is spelled."""
@@ -79,7 +84,7 @@ class Table:
     def numbers(self, column: str) -> dict[str, float] | None:
         """The number for each value of a column, or None if it is a column of text."""
         texts = self.filled(column)
-        numeric = {t for t in texts if any(values.number(t, mark) is not None for mark in ".,")}
+        numeric = set(filter(values.is_number, texts))
         if 2 * self.cells[column].isin(numeric).sum() <= self.cells[column].isin(texts).sum():
             return None
         point = self._decimal_mark(column, texts)
@@ -217,12 +222,12 @@ class Reader:
             )
         if len(scores) > 1:
             notes.append(f"Read the sheet {best[0]!r} of {name}.")
-        cells = under_header(sheets[best[0]], score, name, notes, ragged=not separator)
+        cells, doubts = under_header(sheets[best[0]], score, name, notes, ragged=not separator)
         decimal = self.decimal
         if not separator and not decimal:
             # A workbook's own numbers arrive with a point, whatever the language of its user.
             decimal = None if "," in "".join(cells.to_numpy().ravel()) else "."
-        return Table(name, cells, notes, decimal, separator == ";")
+        return Table(name, cells, notes, decimal, separator == ";", doubts)
 
 
 def _from_frame(frame: pd.DataFrame, role: str, decimal: str | None) -> Table:
@@ -252,6 +257,13 @@ def read_table(
     ``"book.xlsx#Sheet"``. The columns in `text`, such as ids, stay as written. Column names are
     respelled for formulas ("Body mass" is ``Body_mass``), the index holds the file's row numbers,
     and ``.attrs["notes"]`` says what was skipped or assumed.
+
+    >>> import pandas as pd
+    >>> typed = pd.DataFrame({"Ring": ["007", "012"], "Body mass": ["41,5", "NA"]})
+    >>> read_table(typed, text=["ring"])  # or the name of a file
+      Ring  Body_mass
+    0  007       41.5
+    1  012        NaN
     """
     table = Reader(encoding, decimal).table(source, text)
     kept = [table.column(name) for name in text]
@@ -263,4 +275,6 @@ def read_table(
         frame[variable_name(column)] = table.cells[column]
     frame = frame[[variable_name(column) for column in table.cells]]
     frame.attrs["notes"] = tuple(table.notes)
+    for warning in table.warnings:
+        warnings.warn(warning, cg.CombgraphWarning, stacklevel=2)
     return frame

@@ -55,6 +55,11 @@ def number(text: str, point: str = ".") -> float | None:
     return value if math.isfinite(value) else None
 
 
+def is_number(text: str) -> bool:
+    """Whether a cell is a number with one decimal mark or the other."""
+    return any(number(text, point) is not None for point in ".,")
+
+
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     marks = set()
@@ -73,13 +78,17 @@ def code(text: str) -> str:
     return str(int(whole[1])) if whole else text.rstrip(".")
 
 
+def are_genotypes(texts: Iterable[str]) -> bool:
+    """Whether categories are like AA, Aa and aa, whose letter case is no slip of the finger."""
+    return all(re.fullmatch(r"((\w)/?\2)+", text.casefold().rstrip(".")) for text in texts)
+
+
 def one_spelling(texts: list[str]) -> dict[str, str]:
     """Map each category that differs from a commoner one only in case or a full stop to it."""
     commonest: dict[str, str] = {}
     for text, _ in Counter(texts).most_common():
         commonest.setdefault(text.casefold().rstrip("."), text)
-    # AA, Aa and aa are genotypes, not slips of the finger.
-    if all(re.fullmatch(r"((\w)/?\2)+", folded) for folded in commonest):
+    if are_genotypes(commonest):
         return {}
     return {
         text: usual

@@ -2,7 +2,7 @@
 
 import argparse
 
-from combgraph.cli.flags.shared import add_model, add_spelling
+from combgraph.cli.flags.shared import add_model, add_spelling, names
 
 
 def add_pairs(command: argparse.ArgumentParser) -> None:
@@ -31,5 +31,9 @@ def add_pairs(command: argparse.ArgumentParser) -> None:
         default="single",
         help="what a bird that is present and has no row was (single)",
     )
+    add("--where", metavar="TEXT", help="keep these rows of the individuals: \"age != 'chick'\"")
+    add("--unringed", type=names, default=[], metavar="MARKS", help="more marks for no ring: UR,0")
+    add("--order-by", metavar="COL", help="says which of a period's mates came first")
+    add("--period-order", type=names, metavar="NAMES", help="named periods, first to last: dry,wet")
     add_model(command, "such as 'male_weight + time' (default: chosen from the files, and shown)")
     add_spelling(command, dates=True)

@@ -8,6 +8,7 @@ import adapters
 import combgraph as cg
 from tests.sheets import INDIVIDUALS, PAIRS, table, write
 
+pytestmark = pytest.mark.filterwarnings("ignore::combgraph.CombgraphWarning")
 SIX = "id,sex\nA,M\nB,M\nC,M\nx,F\ny,F\nz,F\n"
 
 

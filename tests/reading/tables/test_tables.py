@@ -5,6 +5,7 @@ import pytest
 
 import adapters
 import combgraph as cg
+from adapters.reading.tables import dates
 from tests.sheets import table, write
 
 CLEAN = "id,site,weight\n007,Río Sur,1238.5\n1E5,Río Sur,-0.25\n12,Lake,\n"
@@ -86,6 +87,17 @@ def test_options_and_other_columns_settle_what_is_ambiguous(tmp_path):
         read(tmp_path, "id,w\nЖилин,1\n".encode("cp1251"), encoding="cp1251")["id"].item()
         == "Жилин"
     )
+
+
+def test_dates_are_read_in_other_languages():
+    for text in ("3 Mai 2019", "3 de mayo de 2019", "3. maj 2019", "2019-mag-03"):
+        assert dates.parse(text, "dmy").isoformat() == "2019-05-03"
+
+
+def test_a_short_row_is_warned_of_and_a_cell_under_no_header_is_noted(tmp_path):
+    with pytest.warns(cg.CombgraphWarning, match="too few cells in row 3"):
+        read(tmp_path, "id,site,weight\na,n,1\nb,2\nc,s,3\n")
+    assert "under no header (row 2)" in read(tmp_path, "id,,w\na,x,1\nb,,2\n").attrs["notes"][0]
 
 
 def test_genotypes_keep_their_case(tmp_path):

@@ -1,0 +1,1 @@
+"""Signs that a reading gives a wrong number. Each is a warning with its cause and its remedy."""

@@ -1,0 +1,128 @@
+"""Readings that select on who paired with whom. The manual gives the size of each bias."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from adapters.reading.pairs.census import Census, State
+from adapters.reading.pairs.individuals import Individuals
+from adapters.reading.pairs.marks import Mark
+from adapters.reading.pairs.mates import second_mates
+from adapters.reading.pairs.options import Options
+from adapters.reading.pairs.rows import LEFT_OUT, PAIRS, Outcome, marked
+from adapters.reading.wording import count, rows_named, some
+
+_AMONG_THE_PAIRED = (
+    "The estimate describes who pairs with whom among those who paired. It says nothing of the "
+    "chance of pairing, and can be half as large again as the preference in the whole population."
+)
+WITHOUT_SINGLES = (
+    f"The files do not say who stayed single. {_AMONG_THE_PAIRED} To learn those, give a file of "
+    "individuals that lists the unpaired birds too."
+)
+
+
+def of_rows(rows: pd.DataFrame, name: str, singles: bool, options: Options) -> Iterator[str]:
+    """What comes of the rows of the file `name` that are not plain pairs."""
+
+    def those(outcome: Outcome, where: pd.Series | bool = True) -> pd.DataFrame:
+        return rows[(rows.outcome == outcome.value) & where]
+
+    def told(some_rows: pd.DataFrame) -> str:
+        return f"{count(len(some_rows), 'row')} of {name} ({rows_named(some_rows.index)})"
+
+    if options.repeats == "all" and (cases := second_mates(rows[rows.outcome.isin(PAIRS)])):
+        yield (
+            f"In {count(len(cases), 'case')} a bird has several mates in one period. "
+            'repeats="all" takes its number of mates as given, which biases the effects of a '
+            "bird's own traits towards zero (a true 0.5 came out as 0.4 in simulations). If mates "
+            'follow one another, use shorter periods, or repeats="first".'
+        )
+    if len(lost := pd.concat([those(Outcome.SELF), those(Outcome.BOTH_SEXES)]).sort_index()):
+        columns = (set(rows[role]) - {""} for role in ("male", "female"))
+        named = sorted(set.intersection(*columns) & {*lost.male, *lost.female})
+        yield (
+            f"Set aside {told(lost)} because {some(named or lost.male + ' or ' + lost.female)} "
+            "cannot be both male and female. Those pairings are lost. Correct the ids or the "
+            "sexes; if an id stands for any partner without a ring, list it in unringed=."
+        )
+    if len(untimed := those(Outcome.UNTIMED)):
+        yield (
+            f"Set aside {told(untimed)} for having no time. Those pairings are lost"
+            f"{', and the birds count as single' * singles}. Give every row its time, also where "
+            "cells were merged or the time is that of the row above."
+        )
+    if not singles:
+        return
+    if len(later := those(Outcome.LATER_MATE)):
+        yield (
+            f"Set aside {told(later)} as later mates, who count as unpaired. That is right where "
+            "one mate follows another. Where a bird has several at once, it lowers the chance of "
+            'pairing: compare with repeats="all".'
+        )
+    waiting = those(Outcome.UNIDENTIFIED)
+    both = set(waiting.period[waiting.male == ""]) & set(waiting.period[waiting.female == ""])
+    if both:
+        yield (
+            f"In {told(waiting[waiting.period.isin(both)])} males and females of one period have "
+            "unidentified partners, and the fit allows that they are each other's. If each row is "
+            "a different nest, the chance of pairing is a little too low. Compare with a fit of "
+            "the periods in which most partners were identified."
+        )
+    unringed, left_out = marked(rows, Mark.UNRINGED), marked(rows, LEFT_OUT)
+    removed = (
+        "The bird is left out of that period while singles stay in, which biases the estimates "
+        "(with 40% unringed, a true 0.5 came out as 0.6 in simulations)."
+    )
+    for cause, where, remedy in (
+        ("is unringed", unringed, "Compare with a fit of the periods in which most were ringed."),
+        ("does not meet the condition", left_out, "Widen where= so that it keeps all who paired."),
+        (
+            "was not identified, and there are too few free birds for it to be a listed one",
+            ~unringed & ~left_out,
+            "List the missing birds. If a blank means no partner, write single there.",
+        ),
+    ):
+        if len(outsiders := those(Outcome.OUTSIDER, where)):
+            yield f"In {told(outsiders)} the partner {cause}. {removed} {remedy}"
+    unknown = [rows[f"{role}_mark"] == Mark.UNIDENTIFIED.value for role in ("male", "female")]
+    nests = those(Outcome.NOBODY, unknown[0] & unknown[1] & (rows.period >= 0))
+    nests = nests[nests.period.isin(rows.period[rows.outcome.isin(PAIRS)])]
+    if len(nests) and options.unlisted == "single":
+        yield (
+            f"In {told(nests)} neither bird is named. If those are pairs of listed birds, both "
+            "count as single, which lowers the chance of pairing. Say who was seen, in a column "
+            "seen of the individuals. If the rows are not pairs, delete them."
+        )
+
+
+def of_census(rows: pd.DataFrame, census: Census, listed: Individuals) -> Iterator[str]:
+    """What comes of not knowing who was single."""
+    if unsexed := list(listed.sex.index.difference(census.birds)):
+        yield (
+            f"Set aside {count(len(unsexed), 'bird')} of unknown sex ({some(unsexed)}). A bird "
+            "that pairs shows its sex, so those set aside are the singles, and the chance of "
+            f"pairing is too high. Give each one sex in {listed.name}."
+        )
+    if census.pairs.empty:
+        return
+    state, males = census.state, census.males
+    unseen = state == State.UNSEEN
+    if not np.isin(state, (State.NO_ROW, State.SINGLE)).any():
+        yield (
+            f"No bird of {listed.name} is ever known to be single, so the intercept has no finite "
+            f"estimate. {_AMONG_THE_PAIRED} List the unpaired birds too, and write single as the "
+            "partner of those seen alone."
+        )
+    elif (unseen[:, :males].any(axis=1) & unseen[:, males:].any(axis=1)).any():
+        # A row that names a bird as unseen shows that partners are missed one by one.
+        missed = listed.rows[listed.rows.seen == 0]
+        used = rows[rows.outcome.isin(PAIRS)].melt("period", ["male", "female"], value_name="bird")
+        if missed.merge(used, on=["bird", "period"]).empty:
+            yield (
+                f"In {count(unseen.sum(), 'case')} a bird was not seen. The fit assumes that each "
+                "bird is missed by itself, paired or not, and that seeing either partner reveals "
+                "a pair. If a pair is missed as easily as one single bird, the chance of pairing "
+                "is too low. Compare with a fit of the periods in which nearly all were seen."
+            )
