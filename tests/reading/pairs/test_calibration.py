@@ -1,0 +1,23 @@
+"""Calibration through the reader. The test of the benchmarks runs its quick version."""
+
+import pytest
+
+import adapters
+from benchmarks import fieldwork, reading
+from benchmarks.reading import SCENARIOS, Scenario
+
+pytestmark = pytest.mark.filterwarnings("ignore::combgraph.CombgraphWarning")
+CLEAN = ("complete", "turnover", "named seasons", "males unread", "birds unseen", "nests unfound")
+
+
+@pytest.mark.parametrize("name", [name for name in SCENARIOS if "48 years" not in name])
+def test_the_biased_readings_warn_and_the_others_do_not(name):
+    assert bool(reading.read(SCENARIOS[name], seed=0).notes) == (name not in CLEAN)
+
+
+def test_a_reader_that_is_biased_in_silence_fails(monkeypatch):
+    monkeypatch.setattr(
+        adapters.PairRecords, "__post_init__", lambda self: vars(self).update(warnings=())
+    )
+    table = reading.calibrate({"chicks": Scenario({}, fieldwork.chicks_listed)}, range(5), 100)
+    assert not table.passes["chicks", "Intercept"]
