@@ -6,9 +6,9 @@ import pandas as pd
 
 import combgraph as cg
 from adapters.reading.pairs import mates
-from adapters.reading.pairs.doubts.ids import odd_ids
 from adapters.reading.pairs.individuals import ROLES, Individuals
 from adapters.reading.pairs.marks import Mark, find_marks
+from adapters.reading.pairs.odd_ids import odd_ids
 from adapters.reading.pairs.options import Options
 from adapters.reading.pairs.periods import NO_TIME, OUTSIDE, Periods
 from adapters.reading.tables import ids
