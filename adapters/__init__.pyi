@@ -9,5 +9,6 @@ from .reading.pairs import PairRecords as PairRecords
 from .reading.pairs import read_pairs as read_pairs
 from .reading.survey import SurveyRecords as SurveyRecords
 from .reading.survey import read_survey as read_survey
+from .reading.survey.family import form_logic as form_logic
 from .reading.survey.rules import read_rules as read_rules
 from .reading.tables import read_table as read_table

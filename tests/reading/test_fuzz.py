@@ -10,6 +10,7 @@ import combgraph as cg
 from adapters.reading.survey import logic
 from adapters.reading.tables.matrices import read_matrix
 from adapters.reading.tables.reader import Reader
+from tests.forms import answers, dictionary, xlsform
 from tests.sheets import ANSWERS, INDIVIDUALS, PAIRS, RULES, table, write
 
 ROUNDS = int(os.environ.get("COMBGRAPH_FUZZ_ROUNDS", 30))
@@ -37,6 +38,16 @@ FORM = (
 REDCAP = (
     "field_name,field_type,branching_logic\na,yesno,\nb,yesno,[a]='1'\nc,yesno,[a]=0 or [b]=1\n"
 )
+VISITS = dictionary(
+    ("record_id", "f", "text"),
+    ("age", "f", "text"),
+    ("pets", "f", "checkbox", "", "1, Cat | 2, Dog", "[age] > 17"),
+    ("fur", "g", "radio", "", "1, Long | 2, Short", "[pets(1)] = '1' or [e_arm_1][age] = 9"),
+)
+EXPORT = (
+    "record_id,redcap_event_name,redcap_repeat_instrument,age,pets___1,pets___2,f_complete,fur\n"
+    "1,e_arm_1,,20,1,0,2,\n1,e_arm_1,g,,,,,2\n2,e_arm_1,,9,0,0,2,\n2,k_arm_1,,30,0,0,0,\n"
+)
 
 
 def pairs(*files, **options):
@@ -62,6 +73,7 @@ CASES = {
         lambda file: adapters.read_survey(table(ANSWERS), table(RULES), covariates=file),
     ),
     "rules": (RULES, lambda file: adapters.read_survey(table(ANSWERS), file)),
+    "export": (EXPORT, lambda file: adapters.read_survey(file, VISITS, selects=True).model()),
     "xlsform": (FORM, adapters.read_rules),
     "redcap": (REDCAP, adapters.read_rules),
     "matrix": ("x,y,b\n1,1,1\n0,-1,2\n", lambda file: read_matrix(file, Reader())),
@@ -123,13 +135,50 @@ def test_damaged_workbooks(tmp_path):
     assert refused
 
 
-def test_random_conditions():
-    rng, parsed = random.Random(0), 0
-    words = [*PIECES, *["${a}='yes'", "[b]<>1", " and ", " or ", "(", ")", "selected("] * 20]
-    for _ in range(5000):
-        try:
-            text = "".join(rng.choices(words, k=rng.randint(1, 6)))
-            parsed += bool(logic.parse(text, lambda name, code, equal: (name, equal)))
-        except logic.Inexpressible:
-            continue
-    assert parsed > 100
+@pytest.mark.filterwarnings("ignore::combgraph.CombgraphWarning")
+@pytest.mark.parametrize("redcap", [False, True])
+def test_random_conditions(tmp_path, redcap):
+    """A condition is used or named as unread, whatever its text. It never stops the reading."""
+    rng, unread = random.Random(0), 0
+    names = [f"[{n}]" if redcap else f"${{{n}}}" for n in ("a", "m", "n", "q", "z")]
+    names += ["[m(1)]", "[m(7)]", "[e][n]", "[a(1)]"] * redcap
+    values = [*names, *names, "''", "'1'", "'x y'", "0", "2.5", "9" * 400, "'2024-02-30'"]
+    operators = ["=", "!=", "<", ">=", "+", "-", "*", "/", "^", " div ", " mod ", " and ", " or "]
+    functions = "selected count-selected not if round substr sum datediff number pow coalesce"
+
+    def text(depth):
+        move = rng.random()
+        if move < 0.02:
+            return rng.choice(PIECES).replace("\0", "")
+        if not depth or move < 0.25:
+            return rng.choice(values)
+        if move < 0.7:
+            return text(depth - 1) + rng.choice(operators) + text(depth - 1)
+        operands = ",".join(text(depth - 1) for _ in range(rng.choice([1, 1, 2, 2, 3])))
+        return f"{rng.choice(['', *functions.split()])}({operands})"
+
+    given = answers("a,m___1,m___2,n,q|1,1,0,3,1|0,0,0,,|,1,1,0,0")
+    for k in range(2 * ROUNDS):
+        rows = [("select_one yn", "a"), ("select_multiple l", "m"), ("integer", "n")]
+        form = xlsform(
+            tmp_path, [*rows, ("select_one yn", "q", text(3))], [("l", 1, ""), ("l", 2, "")]
+        )
+        if redcap:
+            rows = [
+                ("a", "f", "yesno"),
+                ("m", "f", "checkbox", "", "1, A | 2, B"),
+                ("n", "f", "text"),
+            ]
+            form = dictionary(*rows, ("q", "f", "yesno", "", "", text(3)))
+        records = adapters.read_survey(given, form, selects=k % 2 == 0)
+        adapters.read_rules(form)
+        records.model(misreport=0.1)
+        unread += records.fields.use["q"] == "not used in full"
+    assert 0 < unread < 2 * ROUNDS
+
+
+def test_random_text_is_parsed_or_unread():
+    rng, words = random.Random(0), [*PIECES, *["${a}='yes'", "[b]<>1", "(", ")", "selected("] * 20]
+    texts = ("".join(rng.choices(words, k=rng.randint(1, 6))) for _ in range(5000))
+    unread = [logic.parse(text, redcap=rng.random() < 0.5).op == "unread" for text in texts]
+    assert 100 < sum(unread) < 4900

@@ -1,5 +1,6 @@
 """Surveys: the answers, the form behind them, and its conditions."""
 
-from adapters.reading.survey.reader import SurveyRecords, read_survey
+from adapters.reading.survey.reader import read_survey
+from adapters.reading.survey.records import SurveyRecords
 
 __all__ = ["SurveyRecords", "read_survey"]

@@ -1,98 +1,104 @@
-"""From the codes in a survey's cells to yes, no and unknown."""
+"""From the values of a form's fields to who was asked what, and what they answered."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
-import combgraph as cg
-from adapters.reading.tables import values
-from adapters.reading.tables.grids import cell_text
-from adapters.reading.tables.reader import Table, key
-from adapters.reading.wording import some
+from adapters.reading.survey import gates, logic
+from adapters.reading.survey.cells import is_blank
+from adapters.reading.survey.evaluation import Columns, holds_for_each
+from adapters.reading.survey.forms import NO, UNKNOWN, YES, Field, Form
+from adapters.reading.survey.system import Floats, Question, System, assumed
+from adapters.reading.survey.walk import on_platform, walk
 
-# Codes for every question, or by question with "*" for the rest.
-Codes = Iterable[object] | Mapping[str, Iterable[object]] | None
-BLANK, UNKNOWN = -1, -2
-_MEANINGS = {"yes": 1, "no": 0, "unknown": UNKNOWN}
-_USUAL = (
-    dict.fromkeys(values.BLANKS, BLANK)
-    | dict.fromkeys(values.NO_ANSWER, UNKNOWN)
-    | dict.fromkeys(values.YES, 1)
-    | dict.fromkeys(values.NO, 0)
-)
+Bools = NDArray[np.bool_]
+EMPTY = -1
 
 
-def codebooks(G: nx.DiGraph, given: Mapping[str, Codes]) -> dict[str, dict[str, int]]:
-    """What each code means for each question; `given` holds the user's yes, no and unknown."""
-    general: dict[str, int] = {}
-    own: dict[str, dict[str, int]] = {question: {} for question in G}
-    by_key = {key(question): question for question in G}
-    for meaning, codes in given.items():
-        for name, listed in (codes if isinstance(codes, Mapping) else {"*": codes}).items():
-            if name != "*" and key(name) not in by_key:
-                raise cg.CombgraphError(
-                    f"codes are given for {name}, which is not among the questions: {some(G, 20)}."
-                )
-            book = general if name == "*" else own[name if name in own else by_key[key(name)]]
-            one = isinstance(listed, str) or not isinstance(listed, Iterable)
-            for code in () if listed is None else [listed] if one else listed:
-                spelled = values.code(cell_text(code))
-                if book.setdefault(spelled, _MEANINGS[meaning]) != _MEANINGS[meaning]:
-                    where = "every question" if name == "*" else name
-                    raise cg.CombgraphError(f"the code {spelled} has two meanings for {where}.")
-    books = {}
-    for question, form in G.nodes(data="codes"):
-        stated = {c: UNKNOWN if m is None else m for c, m in (form or {}).items()}
-        stated |= general | own[question]
-        # Once 2 is said to be the yes, 1 is no longer taken for one.
-        numbered = {meaning for code, meaning in stated.items() if code.isdigit()}
-        usual = {c: m for c, m in _USUAL.items() if not (c.isdigit() and m in numbered)}
-        books[question] = usual | stated
-    return books
+class Entries:
+    """What an export holds, before any rule is applied."""
 
-
-def answer_column(table: Table, question: str) -> str:
-    """The column of a question; ODK and Kobo put the names of its groups before it."""
-    grouped = [c for c in table.cells if key(re.split("[/:-]", c)[-1]) == key(question)]
-    found = table.find(question) or (grouped[0] if len(grouped) == 1 else None)
-    if found is None:
-        raise cg.CombgraphError(
-            f"{table.name} has no column for the question {question!r}; its columns are "
-            f"{some(table.cells.columns, 20)}. Correct the name, or remove it from the rules."
+    def __init__(self, form: Form, recorded: Columns, copies: Mapping[str, Bools], n: int) -> None:
+        fitted = [f for f in form if f.items]
+        # (n, items) of YES, NO, EMPTY and UNKNOWN
+        self.given = np.hstack(
+            [
+                np.where(copies.get(f.name, np.zeros(n, bool))[:, None], EMPTY, _given(f, recorded))
+                for f in fitted
+            ]
         )
-    return found
+        read = form.behind(name for f in fitted for name in logic.names_in(f.condition))
+        self.seen = walk(read, recorded, n)
+        self._as_shown = on_platform(self.seen)
+
+    def was_shown(self, f: Field) -> Bools:
+        """Where the platform showed a question."""
+        return holds_for_each(f.condition, self._as_shown, len(self.given)) == 1
 
 
-def decode_answers(table: Table, column: str, book: Mapping[str, int]) -> pd.Series:
-    """A column as 1, 0, BLANK or UNKNOWN."""
-    meanings = {text: book.get(values.code(text)) for text in table.cells[column].unique()}
-    if strange := [text for text, meaning in meanings.items() if meaning is None]:
-        others = f" (as are {some(sorted(strange[1:]), 12)})" if strange[1:] else ""
-        example = f"{{{column!r}: [{strange[0][:20]!r}]}}"
-        raise table.refuse(
-            column,
-            strange[0],
-            f"which is neither yes nor no{others}. Say what it means, with yes={example}, "
-            f"no={example} or unknown={example}.",
+def _given(f: Field, recorded: Columns) -> NDArray[np.int8]:
+    value = recorded[f.node]
+    otherwise = np.where(is_blank(value), EMPTY, UNKNOWN)
+    if f.kind == "many":
+        boxes = np.array([recorded[f.box(code)] for code in f.items]).T
+        given = np.select([boxes == 1.0, boxes == 0.0, is_blank(boxes)], [YES, NO, EMPTY], UNKNOWN)
+        for box in (f.box(c.code) for c in f.choices if c.meaning == UNKNOWN):
+            given[recorded.get(box) == 1.0] = UNKNOWN
+    elif f.kind == "one":
+        chosen = np.array([value == code for code in f.items]).T
+        given = np.where(chosen.any(axis=1, keepdims=True), chosen, otherwise[:, None])
+    else:
+        meanings = {c.code: c.meaning for c in f.choices if c.meaning in (YES, NO)}
+        given = np.array(
+            [[meanings.get(v, rest)] for v, rest in zip(value, otherwise, strict=True)]
         )
-    return table.cells[column].map(meanings).astype(int)
+    return given.astype(np.int8)
 
 
-def closed_questions(G: nx.DiGraph, coded: pd.DataFrame) -> pd.DataFrame:
-    """Where the recorded answers show that a question was not to be asked."""
-    closed = pd.DataFrame(False, coded.index, coded.columns)
-    for question in nx.topological_sort(G):
-        shut = []
-        for parent, _, on in G.in_edges(question, data="on"):
-            # A yes is taken at its word even under a closed question; it is counted as a breach.
-            skipped = closed[parent] & (coded[parent] != 1)
-            opposite = coded[parent] == (1 if on in ("no", False) else 0)
-            shut.append(skipped | opposite)
-        if shut:
-            closed[question] = (np.all if G.nodes[question].get("needs") == "any" else np.any)(
-                shut, axis=0
-            )
-    return closed
+class Answers(NamedTuple):
+    """Arrays of (respondents, items), and the (respondents, facts) that they rest on."""
+
+    given: NDArray[np.int8]  # as in `Entries`, with EMPTY for the zeros that a platform filled in
+    responses: Floats
+    closed: Bools  # it is known that the question was not to be asked
+    available: Bools
+    truths: Floats
+
+
+def decide(system: System, entries: Entries) -> Answers:
+    """Go through the questions in order. A yes is kept even where other answers had closed it."""
+    given = entries.given.copy()
+    n, d = given.shape
+    truths = system.truths(entries.seen, n)
+    known, possible = (np.hstack([np.full((n, d), np.nan), t]) for t in (truths, assumed(truths)))
+    closed = np.zeros((n, d), bool)
+    for question in system.questions.values():
+        own, many = given[:, question.columns], question.field.kind == "many"
+        answered = (own == YES if many else own >= 0).any(axis=1)
+        if question.waiver is not None:
+            lifted = answered & _past_a_gap(system, question, known, entries)
+            known[:, question.waiver] = possible[:, question.waiver] = lifted
+        absent = gates.truth(question.gate, possible) == 0
+        asked = np.where(absent, 0, gates.truth(question.gate, known))
+        if many:
+            own[(~answered & (asked != 1))[:, None] & (own == NO)] = EMPTY
+        shut = (asked == 0)[:, None]
+        responses = np.where(own >= 0, own, np.where(shut, 0, np.nan))
+        responses[absent] = 0
+        known[:, question.columns], closed[:, question.columns] = responses, shut
+        given[:, question.columns] = own
+        possible[np.ix_(absent, question.columns)] = 0
+    return Answers(given, known[:, :d].copy(), closed, np.isnan(possible[:, :d]), known[:, d:])
+
+
+def _past_a_gap(system: System, question: Question, known: Floats, entries: Entries) -> Bools:
+    """Where a "don't know" or a blank opened a question, as it does under ``!= 'yes'``.
+
+    The answer then says nothing about the one that is unknown, so its rules are lifted.
+    """
+    parents = [system.questions.get(name) for name in logic.names_in(question.field.condition)]
+    columns = [j for parent in parents if parent for j in parent.columns]
+    gap = np.isnan(known[:, columns]).any(axis=1) & (gates.truth(question.gate, known) != 1)
+    return gap & entries.was_shown(question.field) if gap.any() else gap

@@ -1,187 +1,141 @@
-"""The questions and conditions of an XLSForm or a REDCap data dictionary."""
+"""A form as plain values: its fields, their choices and their conditions."""
 
+import html
+import json
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import networkx as nx
 
 import combgraph as cg
 from adapters.reading.survey import logic
-from adapters.reading.tables import values
-from adapters.reading.tables.reader import Table
-from adapters.reading.wording import count, some
+from adapters.reading.survey.logic import Node
+from adapters.reading.wording import some
 
-REDCAP_NAME = ("Variable / Field Name", "field_name")
-REDCAP_LOGIC = ("Branching Logic (Show field only if...)", "branching_logic", "Branching Logic")
-_REDCAP_CHOICES = ("Choices, Calculations, OR Slider Labels", "select_choices_or_calculations")
-# A question's codes: 1 for yes, 0 for no, None for a refusal or a "don't know".
-Codes = dict[str, int | None]
+# "one" and "many" have choices. A "system" field is a column that the platform adds.
+Kind = Literal["yes_no", "one", "many", "number", "date", "text", "computed", "note", "system"]
+YES, NO, UNKNOWN = 1, 0, -2
+
+
+class Choice(NamedTuple):
+    """An option. Its `meaning` is YES or NO in a yes/no question, and UNKNOWN for no answer."""
+
+    code: str
+    labels: tuple[str, ...] = ()
+    meaning: int | None = None
 
 
 @dataclass(frozen=True)
 class Field:
-    """A field of a form. It has `codes` if it is a yes/no question."""
+    """A field of a form. Saved fits hold these by name, so a new attribute needs a default."""
 
     name: str
-    conditions: tuple[str, ...]
-    codes: Codes | None
+    kind: Kind
+    labels: tuple[str, ...] = ()
+    choices: tuple[Choice, ...] = ()
+    groups: tuple[str, ...] = ()
+    group_labels: tuple[str, ...] = ()
+    instrument: str = ""  # the REDCap form that it is on
+    required: bool = False
+    in_repeat: bool = False
+    filtered: bool = False  # which choices are offered varies
+    written: tuple[str, ...] = ()  # the conditions of its groups, and then its own
+    condition: Node = logic.ALWAYS
+    codes: dict[str, int] = field(default_factory=dict)  # meanings that a user or platform adds
+    source: tuple[str, ...] = ()  # the event, field and perhaps option of which it is a copy
+    # The item of each fitted option. A yes/no question has one, under "".
+    items: dict[str, str] = field(default_factory=dict)
+    # If not empty, why its condition is no rule, but is worked out from the recorded answers.
+    no_rule: str = ""
+    waived: bool = False  # someone reached it through a question that they did not answer
+
+    @property
+    def node(self) -> Node:
+        """How a condition refers to it."""
+        return Node("field", (self.name,))
+
+    def box(self, code: str) -> Node:
+        """How a condition refers to one of its options."""
+        return Node("box", (self.name, code))
+
+    @property
+    def wording(self) -> str:
+        """Its conditions as one text."""
+        several = len(self.written) > 1
+        return " and ".join(f"({text})" if several else text for text in self.written)
 
 
-def _plain_answer(text: str) -> int | None:
-    spelled = values.code(text)
-    return 1 if spelled in values.YES else 0 if spelled in values.NO else None
+@dataclass(frozen=True)
+class Form:
+    """Fields by name, in the order of the form. An edge list is a form with no platform."""
 
+    platform: Literal["xlsform", "redcap", ""]
+    fields: dict[str, Field]
+    name: str = "the rules"
 
-def _yes_no(choices: list[tuple[str, str]]) -> Codes | None:
-    """The meaning of (code, label) choices that are a yes, a no, and ways not to answer."""
-    # The labels decide where they can, since a form is free to code No as 1.
-    for texts in ([label for _, label in choices], [code for code, _ in choices]):
-        meanings = [None if text.isdigit() else _plain_answer(text) for text in texts]
-        rest = [
-            choice for choice, meaning in zip(choices, meanings, strict=True) if meaning is None
-        ]
-        if meanings.count(1) == meanings.count(0) == 1 and all(
-            not values.NO_ANSWER.isdisjoint(map(values.code, choice)) for choice in rest
-        ):
-            return {
-                values.code(text): meaning
-                for choice, meaning in zip(choices, meanings, strict=True)
-                for text in choice
-                if text
-            }
-    return None
+    def __iter__(self) -> Iterator[Field]:
+        return iter(self.fields.values())
 
+    def having(self, fields: Iterable[Field]) -> "Form":
+        """The same form, with these fields replaced or added."""
+        return replace(self, fields=self.fields | {f.name: f for f in fields})
 
-def xlsform_fields(survey: Table, choices: Table | None) -> list[Field]:
-    """The fields of an XLSForm, each with the conditions of the groups round it."""
-    lists: dict[str, list[tuple[str, str]]] = {}
-    if choices is not None:
-        names = [
-            choices.column("list_name"),
-            choices.find("name", "value") or choices.column("name"),
-        ]
-        labels = [column for column in choices.cells if column.casefold().startswith("label")]
-        label = min(labels, key=lambda column: "english" not in column.casefold(), default=names[1])
-        picked = choices.cells.loc[:, ~choices.cells.columns.duplicated()][[*names, label]]
-        for listed, code, text in picked.to_numpy():
-            lists.setdefault(listed.casefold(), []).append((code, text))
-    columns = [survey.column("type"), survey.column("name")]
-    columns.append(survey.find("relevant", "relevance") or survey.column("relevant"))
-    fields, groups = [], []
-    for row, kind, name, condition in survey.cells[columns].itertuples():
-        kind = kind.casefold()
-        if re.fullmatch(r"begin[ _](group|repeat)", kind):
-            groups.append(condition)
-        elif re.fullmatch(r"end[ _](group|repeat)", kind):
-            if not groups:
-                raise cg.CombgraphError(
-                    f"row {row} of {survey.name} ends a group that has not begun. Remove the row."
-                )
-            groups.pop()
-        elif name:
-            codes: Codes | None = None
-            if (one := re.fullmatch(r"select[ _]one (\S+)", kind)) and one[1] in lists:
-                codes = _yes_no(lists[one[1]])
-            elif one and re.fullmatch(r"yes_?no\w*|yn\w{0,4}|y_n", one[1]):
-                codes = {}
-            fields.append(Field(name, (*groups, condition), codes))
-    return fields
+    def option_name(self, question: Field, code: str) -> str:
+        """The name of an option's item; a REDCap box has the name of its column."""
+        if self.platform == "redcap" and question.kind == "many":
+            return f"{question.name}___{code}"
+        return f"{question.name}/{code}"
 
+    @cached_property
+    def dependence(self) -> nx.DiGraph:
+        """An edge from each field to those whose conditions read it."""
+        G = nx.DiGraph()
+        G.add_nodes_from(self.fields)
+        G.add_edges_from((name, f.name) for f in self for name in logic.names_in(f.condition))
+        return G
 
-def redcap_fields(table: Table) -> list[Field]:
-    """The fields of a REDCap data dictionary; each box of a checkbox is a yes/no question."""
-    columns = [
-        table.find(*names) or table.column(names[0])
-        for names in (REDCAP_NAME, ("Field Type",), REDCAP_LOGIC)
-    ]
-    listed = table.find(*_REDCAP_CHOICES)
-    fields = []
-    for row, name, kind, condition in table.cells[columns].itertuples():
-        parts = [c.partition(",") for c in (table.cells[listed][row] if listed else "").split("|")]
-        choices = [(code.strip(), label.strip()) for code, _, label in parts if code.strip()]
-        binary: Codes = {"1": 1, "0": 0}
-        kind = values.code(kind)
-        if kind == "checkbox":
-            fields += [Field(f"{name}___{code}", (condition,), binary) for code, _ in choices]
-        elif name:
-            codes = _yes_no(choices) if kind in ("radio", "dropdown") else None
-            fields.append(
-                Field(name, (condition,), binary if kind in ("yesno", "truefalse") else codes)
+    @cached_property
+    def in_order(self) -> list[Field]:
+        """The fields, each after all that its condition reads."""
+        if not nx.is_directed_acyclic_graph(self.dependence):
+            cycle = [name for name, _ in nx.find_cycle(self.dependence)]
+            raise cg.CombgraphError(
+                f"in {self.name} these questions open each other in a circle: {some(cycle, 20)}. "
+                "Remove one of their conditions."
             )
-    return fields
+        place = {name: k for k, name in enumerate(self.fields)}
+        names = nx.lexicographical_topological_sort(self.dependence, place.get)
+        return [self.fields[name] for name in names]
+
+    def behind(self, names: Iterable[str]) -> list[Field]:
+        """These fields and all that decide whether they are asked, in order."""
+        wanted = set(names)
+        for f in reversed(self.in_order):
+            if f.name in wanted:
+                wanted.update(self.dependence.predecessors(f.name))
+        return [f for f in self.in_order if f.name in wanted]
+
+    def to_json(self) -> str:
+        """The form as text, which holds no code."""
+        fields = [asdict(f) for f in self]
+        return json.dumps({"platform": self.platform, "name": self.name, "fields": fields})
+
+    @staticmethod
+    def from_json(text: str) -> "Form":
+        """The form that `to_json` wrote."""
+        stored, fields = json.loads(text), {}
+        for entry in stored["fields"]:
+            entry = {name: tuple(v) if isinstance(v, list) else v for name, v in entry.items()}
+            entry["choices"] = tuple(Choice(c, tuple(ls), m) for c, ls, m in entry["choices"])
+            entry["condition"] = logic.from_lists(entry["condition"])
+            fields[entry["name"]] = Field(**entry)
+        return Form(stored["platform"], fields, stored["name"])
 
 
-def form_graph(fields: list[Field], table: Table, also: Collection[str]) -> nx.DiGraph:
-    """The skip logic of a form's yes/no questions, and of those that `also` names.
-
-    A question whose condition cannot be expressed gets no parents, and that is noted by name.
-    """
-    extra = {name.casefold() for name in also}
-    fields = [
-        replace(f, codes={}) if f.codes is None and f.name.casefold() in extra else f
-        for f in fields
-    ]
-    questions = {field.name.casefold(): field for field in fields if field.codes is not None}
-    if len(questions) < sum(field.codes is not None for field in fields):
-        twice = [f.name for f in fields if questions.get(f.name.casefold(), f) is not f]
-        raise cg.CombgraphError(f"{table.name} has two fields named {twice[0]}. Rename one.")
-
-    def meaning(name: str, code: str, equal: bool) -> logic.Literal:
-        parent = questions.get(name.casefold())
-        if parent is None or parent.codes is None:
-            raise logic.Inexpressible(f"{name} is not a yes/no question")
-        answer = parent.codes.get(values.code(code)) if parent.codes else _plain_answer(code)
-        if answer is None:
-            raise logic.Inexpressible(f"{code!r} is not the yes or the no of {name}")
-        skipped_too = not equal or ("___" in name and not answer)
-        if skipped_too and (any(parent.conditions) or None in parent.codes.values()):
-            raise logic.Inexpressible(f"it also holds where {name} has no yes or no")
-        return parent.name, bool(answer) == equal
-
-    G = nx.DiGraph()
-    G.add_nodes_from((field.name, {"codes": field.codes}) for field in questions.values())
-    left: dict[str, str] = {}
-    conditions = {}
-    for field in questions.values():
-        try:
-            condition = logic.ALWAYS
-            for text in field.conditions:
-                condition = logic.both(condition, logic.parse(text, meaning))
-            conditions[field.name] = condition
-        except logic.Inexpressible as reason:
-            left[field.name] = str(reason)
-    needs = nx.DiGraph(
-        (parent, name) for name, c in conditions.items() for terms in c for parent, _ in terms
-    )
-    if not nx.is_directed_acyclic_graph(needs):
-        cycle = [name for name, _ in nx.find_cycle(needs)]
-        raise cg.CombgraphError(
-            f"in {table.name} these questions open each other in a circle: {some(cycle, 20)}. "
-            "Remove one of their conditions."
-        )
-    implied: dict[str, frozenset[logic.Literal]] = dict.fromkeys(G, frozenset())
-    for name in filter(conditions.__contains__, nx.topological_sort(needs)):
-        try:
-            parents, how = logic.simplify(conditions[name], lambda literal: implied[literal[0]])
-        except logic.Inexpressible as reason:
-            left[name] = str(reason)
-            continue
-        if not parents:
-            continue
-        G.nodes[name]["needs"] = how
-        G.add_edges_from((parent, name, {"on": "yes" if on else "no"}) for parent, on in parents)
-        routes = [implied[parent] | {(parent, on)} for parent, on in parents]
-        implied[name] = (frozenset.union if how == "all" else frozenset.intersection)(*routes)
-    G.graph["unexpressed"] = left
-    table.notes.extend(
-        f"The rule of {name} cannot be expressed: {reason}. The question is kept without a rule, "
-        "and its blanks are unknown."
-        for name, reason in left.items()
-    )
-    if others := [field.name for field in fields if field.codes is None]:
-        table.notes.append(
-            f"Left out {count(len(others), 'field')} of {table.name}, with any rule of theirs, as "
-            f"not yes/no questions: {', '.join(others)}."
-        )
-    return G
+def plain_label(text: str) -> str:
+    """A label without its HTML and Markdown."""
+    bare = html.unescape(re.sub(r"</?[A-Za-z][^<>]*>", " ", text))
+    return " ".join(bare.replace("**", "").lstrip("# ").split())

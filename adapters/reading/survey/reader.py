@@ -1,68 +1,22 @@
 """Read a survey's answers together with its rules."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import networkx as nx
-import numpy as np
-import pandas as pd
 
 import combgraph as cg
 from adapters.branching import skip_logic
-from adapters.orders import partial_order
-from adapters.reading import formulas
-from adapters.reading.records import Records
-from adapters.reading.survey.answers import (
-    BLANK,
-    UNKNOWN,
-    Codes,
-    answer_column,
-    closed_questions,
-    codebooks,
-    decode_answers,
-)
-from adapters.reading.survey.rules import rules_graph
-from adapters.reading.tables import ids, values
-from adapters.reading.tables.reader import Reader, Source, Table, key
-from adapters.reading.wording import count, rows_named, some
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SurveyRecords(Records):
-    """Answers as read by `read_survey`. Printing them gives the account in `notes`.
-
-    `responses` is (respondents, questions): 1 for yes, 0 for no or not asked, NaN for unknown.
-    """
-
-    def model(
-        self,
-        formula: str | None = None,
-        *,
-        per_item: str | None = None,
-        drop_incomplete: bool = False,
-        **options: Any,
-    ) -> "cg.Model":
-        """The model of these answers; by default each question has its own intercept.
-
-        The terms of `per_item` get a coefficient for each question, and those of `formula` one for
-        all. A respondent who lacks a covariate of either is an error, or with `drop_incomplete` is
-        left out with a warning. Other `options`, such as `misreport`, go to `combgraph.Model`.
-        """
-        formula, shared = formulas.respell(formula, self._data, self._faults)
-        per_item, own = formulas.respell(per_item or "1", self._data, self._faults)
-        used = sorted(shared | own) if drop_incomplete else []
-        kept = self._data[used].notna().all(axis=1).to_numpy(bool)
-        if not kept.all():
-            warnings.warn(
-                f"Left out {count((~kept).sum(), 'respondent')} of {len(kept):,} for a missing "
-                f"{' or '.join(used)} ({some(self._data.index[~kept])}).",
-                cg.CombgraphWarning,
-                stacklevel=2,
-            )
-        given = {"data": self._data[kept], "per_item": per_item}
-        return cg.Model(self.constraints, self.responses[kept], formula, **given | options)
+from adapters.reading.survey import codes, exports, graphs, respondents, rules
+from adapters.reading.survey.assembly import Survey, assemble
+from adapters.reading.survey.codes import Codes
+from adapters.reading.survey.columns import expected_titles, match_columns, spelling, suggestion
+from adapters.reading.survey.forms import UNKNOWN, Field, Form
+from adapters.reading.survey.logic import Node
+from adapters.reading.survey.records import SurveyRecords
+from adapters.reading.tables import values
+from adapters.reading.tables.reader import Reader, Source, Table, variable_name
+from adapters.reading.wording import some
 
 
 def read_survey(
@@ -71,6 +25,8 @@ def read_survey(
     *,
     order: bool | None = None,
     questions: Sequence[str] = (),
+    selects: bool = False,
+    counts: str | None = None,
     yes: Codes = None,
     no: Codes = None,
     unknown: Codes = None,
@@ -79,161 +35,154 @@ def read_survey(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> SurveyRecords:
-    """Read yes/no answers, with a row for each respondent and a column for each question.
+    """Read answers with a row for each respondent, as KoBo, ODK, REDCap or Qualtrics export them.
 
     `logic` is a graph, or anything that `read_rules` reads. A blank under a closed question is a
-    structural zero, and one under an open question is unknown. With ``order=True`` (the default
-    for a column ``prerequisite``) the rules are a partial order, every question was asked, and
-    every blank is unknown. `questions` adds columns that no rule names.
+    structural zero, and one under an open question is unknown. A condition on something that is not
+    fitted, such as an age, makes its question unavailable where it fails. With ``order=True`` (the
+    default for a column ``prerequisite``) the rules are a partial order, every question was asked,
+    and every blank is unknown.
 
-    The usual spellings of yes and no are known. `yes`, `no` and `unknown` add codes, as a list for
-    all questions or a dict by question, where ``"*"`` stands for all: ``unknown={"Q1": [7, 9]}``.
+    The yes/no questions are fitted, and `questions` adds columns to them. With `selects`, so are a
+    form's questions of several options, as items named ``question/option``. `counts` names a column
+    that says how many respondents each row stands for.
+
+    The usual spellings of yes and no are known, and so are a form's own codes. `yes`, `no` and
+    `unknown` add codes, as a list for all questions or a dict by question, where ``"*"`` stands for
+    all: ``unknown={"Q1": [7, 9]}``.
 
     The other columns are covariates. So are those of the table `covariates`, which is joined on
     the column `id`. `encoding` and `decimal` are needed only where an error asks for them.
+
+    >>> import pandas as pd
+    >>> form = pd.DataFrame(
+    ...     [("integer", "age", ""), ("select_one yes_no", "drives", "${age} >= 18")],
+    ...     columns=["type", "name", "relevant"],
+    ... )
+    >>> survey = read_survey(pd.DataFrame({"age": [12, 30, 44], "drives": ["", "yes", ""]}), form)
+    >>> survey.responses.ravel().tolist(), survey.available.ravel().tolist()
+    ([0.0, 1.0, nan], [False, True, True])
     """
     reader = Reader(encoding, decimal)
-    questions = [questions] if isinstance(questions, str) else questions
-    if isinstance(logic, nx.DiGraph):
-        G = nx.DiGraph(logic)
-        if not all(isinstance(question, str) for question in G):
-            raise cg.CombgraphError("the nodes of the rules must be the names of columns, as text.")
-    else:
-        G = rules_graph(logic, reader, questions)
-    G.add_nodes_from([name for name in questions if key(name) not in map(key, G)])
-    order = G.graph.get("order", False) if order is None else order
-    table = reader.table(answers, list(G), role="the answers")
-    columns = {question: answer_column(table, question) for question in G}
-    if len(set(columns.values())) < len(columns):
-        twice = [q for q, column in columns.items() if [*columns.values()].count(column) > 1]
-        raise cg.CombgraphError(f"the rules spell one question as {some(twice)}. Spell it one way.")
-    own = table.column(id, "id") if id else table.find("id", "record_id")
-    table = _without_nobody(table, own, list(columns.values()))
+    notes: list[str] = []
+    warnings: list[str] = []
+    stated, G = _rules(logic, reader, notes, warnings)
+    order = bool(G is not None and G.graph.get("order")) if order is None else order
+    stated, also = _with_questions(
+        stated, G, [questions] if isinstance(questions, str) else questions
+    )
+    if not stated.fields:
+        raise rules.no_questions("the table of rules")
+    table = reader.table(answers, expected_titles(stated), role="the answers")
+    table, columns = match_columns(table, stated)
+    _require_columns(stated.fields if G is not None else also, table, columns)
+    table, stated = exports.below_headers(table, columns, stated)
+    form = codes.with_codes(stated, {"yes": yes, "no": no, "unknown": unknown}, also, warnings)
+    if G is not None:
+        form = _with_edges(G, stated, form, order)
+        notes += ["selects=True has no effect without a form, which lists the options."] * selects
+    own = respondents.id_column(table, form, id)
+    asked = [c for node, c in columns.items() if rules.is_yes_no(form.fields[node.args[0]], form)]
+    counted = table.column(counts, "counts") if counts else None
+    table = respondents.without_nobody(table, own, [c for c in columns.values() if c != own])
     if table.cells.empty:
         raise cg.CombgraphError(f"{table.name} has no answers. It needs a row for each respondent.")
+    form = exports.with_event_labels(table, columns, form)
+    table, copies = exports.with_repeats_filled(table, columns, form, own)
+    without = [*asked, *filter(None, [counted])]
+    data, faults = respondents.covariates_of(
+        _without_refusals(table, columns, form), without, own, covariates, reader
+    )
+    typed_in = {
+        variable_name(c) for n, c in columns.items() if form.fields[n.args[0]].kind != "computed"
+    }
+    warnings += respondents.counts_or_weights(data, typed_in, bool(counted))
+    warnings += respondents.repeated_respondents(
+        table, own, [c for c in columns.values() if c != own]
+    )
+    warnings += exports.doubtful_rows(table)
+    survey = Survey(
+        form=form, graph=G, order=order, selects=selects, table=table, columns=columns,
+        copies=copies, id=own, counts=respondents.read_counts(table, counted) if counted else None,
+        data=data, faults=faults, notes=tuple(notes), warnings=tuple(warnings),
+    )  # fmt: skip
+    return SurveyRecords(**assemble(survey))
 
-    books = codebooks(G, {"yes": yes, "no": no, "unknown": unknown})
-    notes = list(G.graph.get("notes", ()))
+
+def _rules(
+    logic: Source | nx.DiGraph, reader: Reader, notes: list[str], warnings: list[str]
+) -> tuple[Form, nx.DiGraph | None]:
+    """A form; or a graph of our own, and its questions as a form."""
+    if not isinstance(logic, nx.DiGraph):
+        read = rules.read_logic(logic, reader, notes, warnings)
+    elif not all(isinstance(question, str) for question in logic):
+        raise cg.CombgraphError("the nodes of the rules must be the names of columns, as text.")
+    elif (read := rules.form_behind(logic)) is None:
+        read = nx.DiGraph(logic)
+        notes += logic.graph.get("notes", ())
+        if left := [name for name in logic.graph.get("unexpressed", ()) if name in logic]:
+            warnings.append(
+                f"The graph does not hold the whole condition of {some(left, 20)}, so blanks there "
+                "count as unknown and the overall chances may be too high. Give the form itself."
+            )
+    return (read, None) if isinstance(read, Form) else (graphs.fields_of(read), read)
+
+
+def _with_questions(
+    form: Form, G: nx.DiGraph | None, names: Sequence[str]
+) -> tuple[Form, list[str]]:
+    """The form with a field for each of the user's questions, and their names in it."""
+    also = []
+    for name in names:
+        question = codes.find_field(form, name) or Field(name, "yes_no")
+        if question.kind == "many" and form.platform != "redcap":
+            raise cg.CombgraphError(
+                f"{question.name} has several options, which selects=True fits."
+            )
+        form = form.having(
+            [replace(question, kind="text") if question.kind == "system" else question]
+        )
+        also.append(question.name)
+    if G is not None:
+        G.add_nodes_from(also)
+    return form, also
+
+
+def _require_columns(names: Iterable[str], table: Table, columns: Mapping[Node, str]) -> None:
+    found = {node.args[0] for node in columns}
+    for name in (name for name in names if name not in found):
+        if twins := [other for other in found if spelling(other) == spelling(name)]:
+            raise cg.CombgraphError(
+                f"the rules spell one question as {twins[0]}, {name}. Spell it one way."
+            )
+        raise cg.CombgraphError(
+            f"{table.name} has no column for the question {name!r}; its columns are "
+            f"{some(table.cells.columns, 20)}. Correct the name, or remove it from the rules."
+            f"{suggestion(name, table, columns.values())}"
+        )
+
+
+def _with_edges(G: nx.DiGraph, stated: Form, form: Form, order: bool) -> Form:
+    """Settle what each edge opens on, and leave the graph with only what the user put there."""
+    for unsettled in graphs.follow_codes(G, stated, form):
+        raise rules.unsettled_code(*unsettled)
     G.graph.clear()
     for _, attributes in G.nodes(data=True):
         attributes.pop("codes", None)
-    if order and any(on in ("no", False) for *_, on in G.edges(data="on")):
-        raise cg.CombgraphError("a partial order has no rules that open on a no. Remove them.")
-    constraints = partial_order(G) if order else skip_logic(G)
-    coded = pd.DataFrame(
-        {q: decode_answers(table, columns[q], books[q]) for q in constraints.items}
-    )
-    closed = np.zeros(coded.shape, bool) if order else closed_questions(G, coded).to_numpy()
-    given = coded.to_numpy()
-    responses = np.where(given >= 0, given, np.where(closed, 0, np.nan))
-
-    data, faults = _respondents(table, columns, own, covariates, reader)
-    notes = [
-        f"Read {count(len(data), 'respondent')} from {table.name}, with "
-        f"{count(len(G), 'question')} and {count(G.size(), 'rule')} of "
-        f"{'a partial order' if order else 'skip logic'}.",
-        *_tally(given, closed, table.cells.index),
-        *notes,
-        *table.notes,
-        *(f"A column cannot be used as it is: {fault}" for fault in faults.values()),
-    ]
-    return SurveyRecords(constraints, responses, tuple(notes), data, _faults=faults)
+    if order:
+        return form
+    if not nx.is_directed_acyclic_graph(G):
+        skip_logic(G)  # names the cycle
+    return graphs.with_conditions(form, G)
 
 
-def _without_nobody(table: Table, id: str | None, questions: list[str]) -> Table:
-    """A row with neither an id nor an answer, such as a row of units, is no respondent."""
-    if id is None or table.cells.empty:
-        return table
-    nobody = table.cells[[id, *questions]].map(values.is_blank).all(axis=1)
-    if nobody.any():
-        where = rows_named(nobody.index[nobody])
-        table.notes.append(f"Set aside {where} of {table.name}, with no {id} and no answers.")
-    return replace(table, cells=table.cells[~nobody])
-
-
-def _tally(given: np.ndarray, closed: np.ndarray, rows: pd.Index) -> list[str]:
-    kinds = {
-        "yes": given == 1,
-        "no": given == 0,
-        "not asked, which are structural zeros": closed & (given < 0),
-        "blank under a question that may have been open, which are unknown": ~closed
-        & (given == BLANK),
-        "refused or not known, which are unknown": ~closed & (given == UNKNOWN),
-    }
-    lines = [
-        "Answers: "
-        + "; ".join(f"{at.sum():,} {kind}" for kind, at in kinds.items() if at.any())
-        + "."
-    ]
-    for what, at in (
-        (
-            "a yes to a question that was closed, which needs a model of misreports",
-            closed & (given == 1),
-        ),
-        ("a no to a question that was closed, which counts as not asked", closed & (given == 0)),
-        (
-            "no yes or no at all, which tells the fit nothing",
-            (given < 0).all(axis=1, keepdims=True),
-        ),
-    ):
-        if len(those := rows[np.any(at, axis=1)]):
-            lines.append(f"{count(len(those), 'respondent')} gave {what} ({rows_named(those)}).")
-    return lines
-
-
-def _respondents(
-    table: Table,
-    columns: dict[str, str],
-    own: str | None,
-    covariates: Source | None,
-    reader: Reader,
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The covariates, indexed by id or else by row number, and the columns that have a fault."""
-    data, faults = table.variables([*columns.values(), own])
-    data = data.rename_axis("row")
-    if own is None:
-        if covariates is not None:
-            raise cg.CombgraphError('name the column that joins the covariates, with id="NAME".')
-        return data, faults
-    names = table.cells[own]
-    if covariates is not None:
-        more, more_faults = _joined(
-            names, reader.table(covariates, [own], role="the covariates"), table
-        )
-        taken = {name.casefold() for name in (*data, *faults)}
-        if twice := [name for name in (*more, *more_faults) if name.casefold() in taken]:
-            table.notes.append(f"Both files have {some(twice)}; the one in {table.name} is used.")
-        data = data.join(more.drop(columns=twice, errors="ignore"))
-        faults |= {name: fault for name, fault in more_faults.items() if name not in twice}
-    if len(unnamed := names.index[names.duplicated() | names.map(values.is_blank)]):
-        table.notes.append(
-            f"The {own} is blank or repeated in {rows_named(unnamed)} of {table.name}. Each row "
-            "counts as a respondent of its own, and all are labelled by their row numbers."
-        )
-        return data, faults
-    return data.set_axis(pd.Index(names, name="respondent")), faults
-
-
-def _joined(names: pd.Series, other: Table, table: Table) -> tuple[pd.DataFrame, dict[str, str]]:
-    column = other.column(str(names.name), "id")
-    theirs = other.cells[column][~other.cells[column].map(values.is_blank).astype(bool)]
-    if theirs.duplicated().any():
-        twice = theirs[theirs.duplicated()].iloc[0]
-        raise cg.CombgraphError(
-            f"{other.name} has {column} {twice} more than once "
-            f"({rows_named(theirs.index[theirs == twice])}). Keep one row for each respondent."
-        )
-    more, faults = other.variables([column])
-    respelled = ids.respell(names, theirs, table.notes)
-    wanted = names.map(lambda name: respelled.get(name, name))
-    lacking, spare = wanted[~wanted.isin(theirs)], len(other.cells) - theirs.isin(wanted).sum()
-    table.notes.extend(other.notes)
-    table.notes.append(
-        f"Joined {other.name} on {column}; {count(spare, 'row')} of it belong to no respondent."
-    )
-    if len(lacking):
-        table.notes.append(
-            f"{other.name} lacks {count(len(lacking), 'respondent')} ({some(lacking)}), whose "
-            f"covariates are missing.{ids.hint(lacking.iloc[0], theirs)}"
-        )
-    return more.loc[theirs.index].set_axis(theirs).reindex(wanted).set_axis(names.index), faults
+def _without_refusals(table: Table, columns: Mapping[Node, str], form: Form) -> Table:
+    """A number that stands for no answer, such as 999, is missing as a covariate too."""
+    cells = table.cells.copy(deep=False)
+    for f in (f for f in form if f.node in columns and not f.choices and f.codes):
+        column = columns[f.node]
+        refusals = [
+            text for text in table.filled(column) if f.codes.get(values.code(text)) == UNKNOWN
+        ]
+        cells[column] = cells[column].mask(cells[column].isin(refusals), "")
+    return replace(table, cells=cells)

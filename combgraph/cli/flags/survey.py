@@ -36,6 +36,8 @@ def add_survey(command: argparse.ArgumentParser) -> None:
     )
     add("--order", action="store_true", default=None, help="the rules are a partial order")
     add("--questions", type=names, default=[], metavar="COLS", help="more yes/no columns")
+    add("--selects", action="store_true", help="fit questions with several options too")
+    add("--counts", metavar="COL", help="the number of respondents that each row stands for")
     for name, example in (("yes", "Q1,Q2=1-10"), ("no", "Q3=2"), ("unknown", "77,99")):
         add(
             f"--{name}",
