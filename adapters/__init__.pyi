@@ -5,6 +5,8 @@ from .flows import flow as flow
 from .flows import path as path
 from .matchings import matching as matching
 from .orders import partial_order as partial_order
+from .reading.choices import ChoiceRecords as ChoiceRecords
+from .reading.choices import read_choices as read_choices
 from .reading.pairs import PairRecords as PairRecords
 from .reading.pairs import read_pairs as read_pairs
 from .reading.survey import SurveyRecords as SurveyRecords

@@ -1,3 +1,4 @@
+import doctest
 import itertools
 import random
 
@@ -205,3 +206,10 @@ def test_nhanes_keeps_everyone(public_data):
     )
     assert np.isnan(records.responses[:, 0]).sum() == 403
     assert records.model(per_item="RIDAGEYR + C(RIAGENDR)").problem.records.shape == (5533, 7)
+
+
+@pytest.mark.parametrize("name", ["read_survey", "read_rules", "read_choices"])
+def test_the_examples_in_the_docstrings(name):
+    (example,) = doctest.DocTestFinder().find(getattr(adapters, name))
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried and not failed
