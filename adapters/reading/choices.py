@@ -170,6 +170,7 @@ def _marks(table: Table, chosen: str, alternative: str, observation: np.ndarray)
 
 
 def _doubts(table: Table, data: pd.DataFrame, keys: list[str]) -> Iterator[str]:
+    yield from table.warnings
     for column in (c for c in table.cells if _OFFERED.fullmatch(key(c))):
         if len(rows := table.cells.index[table.cells[column].map(values.code).isin(values.NO)]):
             yield (

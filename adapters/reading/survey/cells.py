@@ -152,7 +152,7 @@ class Cells:
             strange = [text for text in texts if text not in days]
             return meanings | self._unknown(f, column, strange, "not a date like 2024-03-21")
         if f.kind != "text":
-            numeric = [t for t in texts if any(values.number(t, mark) is not None for mark in ".,")]
+            numeric = list(filter(values.is_number, texts))
             cells = self.table.cells.copy(deep=False)
             cells[column] = cells[column].where(cells[column].isin(numeric), "")
             meanings |= replace(self.table, cells=cells).numbers(column) or {}

@@ -100,7 +100,7 @@ def read_survey(
     warnings += respondents.repeated_respondents(
         table, own, [c for c in columns.values() if c != own]
     )
-    warnings += exports.doubtful_rows(table)
+    warnings += [*table.warnings, *exports.doubtful_rows(table)]
     survey = Survey(
         form=form, graph=G, order=order, selects=selects, table=table, columns=columns,
         copies=copies, id=own, counts=respondents.read_counts(table, counted) if counted else None,

@@ -182,6 +182,7 @@ def _joined(names: pd.Series, other: Table, table: Table) -> tuple[pd.DataFrame,
     wanted = names.map(lambda name: respelled.get(name, name))
     lacking, spare = wanted[~wanted.isin(theirs)], len(other.cells) - theirs.isin(wanted).sum()
     table.notes.extend(other.notes)
+    table.warnings.extend(other.warnings)
     table.notes.append(
         f"Joined {other.name} on {column}; {count(spare, 'row')} of it belong to no respondent."
     )

@@ -154,6 +154,7 @@ def read_logic(
     notes += [
         note for note in table.notes if not isinstance(rules, Form) or "nothing in it" not in note
     ]
+    doubts += table.warnings
     return rules
 
 

@@ -31,10 +31,6 @@ class Matrix(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def _is_number(text: str) -> bool:
-    return any(values.number(text, mark) is not None for mark in ".,")
-
-
 def _grid(source: Source, reader: Reader) -> tuple[str, list[Row], list[str], str]:
     name, sheets, notes, separator = reader.sheets(source)
     filled = {title: rows for title, rows in sheets.items() if any(any(c) for _, c in rows)}
@@ -75,7 +71,7 @@ def _numbered_header(rows: list[Row]) -> bool:
 
 def _names_rows(title: str | None, column: list[str], others: list[str]) -> bool:
     """Whether the first column, which has a `title` if there is a header, holds no entries."""
-    if title == "" or not any(map(_is_number, column)):
+    if title == "" or not any(map(values.is_number, column)):
         return True
     # read.csv calls the row names X, and an item may have that name too.
     from_r = title == "X" and all(re.fullmatch(r"[VX]\d+|b|rhs", other) for other in others)
@@ -110,7 +106,7 @@ def read_matrix(source: Source, reader: Reader) -> Matrix:
     numeric = [
         k
         for k, (_, cells) in enumerate(rows)
-        if 2 * sum(map(_is_number, cells)) >= sum(map(bool, cells)) > 0
+        if 2 * sum(map(values.is_number, cells)) >= sum(map(bool, cells)) > 0
     ]
     if not numeric:
         raise cg.CombgraphError(f"{name} has no row of numbers. Give one for each rule.")
@@ -122,7 +118,7 @@ def read_matrix(source: Source, reader: Reader) -> Matrix:
     header, doubts = None, []
     if top and 2 * sum(map(bool, top[-1][1])) >= min(widths):
         header = top.pop()[1]
-        if any(map(_is_number, header)):
+        if any(map(values.is_number, header)):
             raise cg.CombgraphError(
                 f"the first row of {name} mixes numbers and text ({some(header)}). "
                 "Make it a header of names, or a rule."
@@ -139,7 +135,7 @@ def read_matrix(source: Source, reader: Reader) -> Matrix:
             f"Skipped {rows_named(number for number, _ in top)} above the matrix in {name}."
         )
     if header and header[0] and len(header) == widest - 1 and any(cells[widest - 1]):
-        if _could_be_names(cells[0].tolist()) or not cells[0].map(_is_number).any():
+        if _could_be_names(cells[0].tolist()) or not cells[0].map(values.is_number).any():
             header = ["", *header]  # R's write.table puts no cell above the row names
         else:
             doubts.append(
@@ -180,7 +176,7 @@ def read_matrix(source: Source, reader: Reader) -> Matrix:
 def _numbers(table: Table, column: str) -> np.ndarray:
     numbers = table.numbers(column) or {}
     for text in table.cells[column].unique():
-        if not _is_number(text):
+        if not values.is_number(text):
             raise table.refuse(column, text, "which is not a number. Write 0 for no entry.")
     return table.cells[column].map(numbers).to_numpy(float)
 
