@@ -99,7 +99,7 @@ def contrast(
             chosen = selections[0].members
             terms = _only_for(sets.T @ chosen > 0 if nodes else chosen, terms, terms_of(plain))
             scenario = plain if plain.forecast is not None else scenario
-        cases = cases_of(fit, scenario, sets, terms)
+        cases = cases_of(scenario, sets, terms, keeps_rules(fit))
         needed = [k for k, case in enumerate(cases) if wanted[case.observations].any()]
         if scenario.forecast is not None:
             return scenario, cases[: needed[-1] + 1]

@@ -66,6 +66,8 @@ def fit_model(
         problem = convergence_problem(fit._summary(0.95, False, workers), method, fit.sample_stats)
     except KeyboardInterrupt:  # This takes seconds for a large model, and must not cost its draws.
         problem = "The check of convergence was interrupted; see fit.summary()."
+    except Exception as error:
+        problem = f"The check of convergence failed ({error!r}); see fit.summary()."
     if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=3)
     return fit

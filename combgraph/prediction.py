@@ -16,6 +16,7 @@ from combgraph.arrays import Bools, Floats, frozen
 from combgraph.constraints import Constraints
 from combgraph.display import card
 from combgraph.predicting import exchange, graphs
+from combgraph.predicting.effort import plan_effort
 from combgraph.predicting.engine import (
     Options,
     Run,
@@ -23,16 +24,18 @@ from combgraph.predicting.engine import (
     choose_effort,
     keeps_rules,
     scenario_of,
+    size_of,
     terms_of,
 )
-from combgraph.predicting.gathering import gather
-from combgraph.predicting.tables import Tables
+from combgraph.predicting.gathering import gather, require_room_to_gather
+from combgraph.predicting.tables import Tables, require_room_for_table
 from combgraph.predicting.units import Units
 from combgraph.running.settings import seed_for
 from combgraph.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit
+    from combgraph.model import Model
 
 
 class Prediction:
@@ -256,10 +259,20 @@ def predict(
     scenario = scenario_of(fit, data, graph, observations)
     options = Options(level, draws, noise, seed, workers, executor, progress)
     units = Units(scenario.constraints)
-    cases = cases_of(fit, scenario, units.sets, terms_of(scenario))
+    cases = cases_of(scenario, units.sets, terms_of(scenario), keeps_rules(fit))
     run = Run(fit, scenario, cases, choose_effort(fit, cases, options), options)
     gathered = gather(run, units)
     # An executor may be shut down, and cannot be pickled, so later summaries do without it.
     return Prediction(
         Tables(run._replace(options=options._replace(executor=None)), units, gathered)
     )
+
+
+def require_room(model: "Model", n_draws: int, noise: int | None) -> None:
+    """Refuse now what would be too large in predicting the records from a fit of `n_draws`."""
+    scenario, units = model.scenario(), Units(model.constraints)
+    require_room_to_gather(scenario, units)
+    require_room_for_table(len(scenario.design.cells))
+    if noise is not None:  # The default effort is chosen to fit.
+        cases = cases_of(scenario, units.sets, terms_of(scenario), with_rules=True)
+        plan_effort(size_of(cases), n_draws, 0.95, None, noise)

@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain("error: this machine ran out of memory. Use fewer draws, or smaller groups.")
         return 2
     except KeyboardInterrupt as interruption:
-        complain(f"Interrupted; the earlier results are as they were. {interruption}".strip())
+        complain(f"Interrupted. {interruption}".strip())
         return 130
     finally:
         try:

@@ -43,7 +43,7 @@ def run(options: Namespace) -> None:
         pairs, individuals = simulate_colony(seed)
         truth = pd.DataFrame({"term": list(_TRUTH), "value": list(_TRUTH.values())})
         for name, table in (("pairs", pairs), ("individuals", individuals), ("truth", truth)):
-            write_csv(table, folder / f"{name}.csv")
+            write_csv(table, folder.as_data(f"{name}.csv"))
         say(
             f"Simulated {len(individuals)} ducks over {_WEEKS} weeks. To repeat, in that folder:",
             "  combgraph pairs pairs.csv --individuals individuals.csv "

@@ -10,18 +10,18 @@ from adapters.reading.tables import dates, ids, values
 from adapters.reading.tables.reader import Reader, Table, variable_name
 from combgraph.cli.graphs import read_graphml
 from combgraph.cli.new_periods import new_periods
-from combgraph.cli.results import PREDICTED, announce, repeat_cautions, write_prediction
-from combgraph.cli.staging import protect_inputs, staged
+from combgraph.cli.results import announce, repeat_cautions, write_prediction
+from combgraph.cli.staging import staged
 from combgraph.errors import CombgraphError
 
 
 def run(options: Namespace) -> None:
     """Load, predict and write."""
-    protect_inputs(options.out, PREDICTED, [options.fit, options.data, options.individuals])
     if options.graph and options.individuals:
         raise CombgraphError("give the new birds with --individuals or with --graph, not both.")
-    with staged(options.out) as folder:
+    with staged(options.out, vars(options).values(), "prediction") as folder:
         fit = cg.load(options.fit)
+        folder.predicts_from(options.fit)
         repeat_cautions(fit.model)
         new: dict[str, Any] = {}
         if fit.notes.get("command") == "pairs":
@@ -44,7 +44,8 @@ def run(options: Namespace) -> None:
             workers=options.workers,
             progress=not options.quiet,
         )
-        write_prediction(prediction, folder, fit.notes)
+        if failures := write_prediction(prediction, folder, fit.notes):
+            raise CombgraphError(" ".join(dict.fromkeys(failures)))
 
 
 def _new_rows(fit: "cg.Fit", options: Namespace) -> pd.DataFrame:

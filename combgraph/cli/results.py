@@ -1,9 +1,10 @@
 """Fitting a model for a command, and writing what comes of it."""
 
+import tempfile
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,17 @@ import pandas as pd
 
 import combgraph as cg
 from combgraph.cli.spreadsheets import write_csv
-from combgraph.cli.staging import Stage, protect_inputs, staged
+from combgraph.cli.staging import Stage, cannot_write, other_names, staged
 from combgraph.cli.terminal import as_typed, say
+from combgraph.errors import CombgraphError
+from combgraph.prediction import require_room
 
-PREDICTED = ("edges.csv", "nodes.csv", "items.csv", "season.png")
-FITTED = ("summary.csv", "unknown.csv", "rows.csv", "fit.nc", "report.html", *PREDICTED)
 _ROWS_SHOWN = 40
 
 
 def folder_for_fit(options: Namespace) -> AbstractContextManager[Stage]:
     """Where a command that fits writes its results. Any file that a flag names is an input."""
-    protect_inputs(options.out, FITTED, vars(options).values())
-    return staged(options.out)
+    return staged(options.out, vars(options).values())
 
 
 def announce(notes: Sequence[str]) -> list[str]:
@@ -39,9 +39,9 @@ def repeat_cautions(model: "cg.Model") -> None:
 
 
 def fit_and_write(
-    model: "cg.Model", options: Namespace, folder: Path, notes: dict[str, Any]
+    model: "cg.Model", options: Namespace, folder: Stage, notes: dict[str, Any]
 ) -> "cg.Fit":
-    """Fit, and write every result into `folder`.
+    """Fit, save the fit, and then write every other result that can be made.
 
     `notes` is saved with the fit. Its "read" is the account of the files, and "by" splits the plot.
     """
@@ -49,6 +49,7 @@ def fit_and_write(
         if text:
             say(f"{name}: {text}")
     repeat_cautions(model)
+    require_room(model, options.chains * max(options.draws // options.thin, 1), options.noise)
     fit = model.fit(
         options.draws,
         options.warmup,
@@ -58,27 +59,92 @@ def fit_and_write(
         workers=options.workers,
         thin=options.thin,
     )
+    failures: list[str] = []
+    whereabouts = _save(fit, notes, folder, failures)
     if fit.settings["interrupted"]:
-        with staged(options.out) as partial:
-            fit.save(partial / "interrupted.nc", notes=notes)
-        raise KeyboardInterrupt(f"The draws so far are in {options.out / 'interrupted.nc'}.")
-    summary = fit.summary()
-    say("", *_shown(summary), f"The seed was {fit.settings['seed']}.")
-    write_csv(summary.reset_index(), folder / "summary.csv")
-    write_csv(_unknown(fit), folder / "unknown.csv")
-    fit.save(folder / "fit.nc", notes=notes)
-    prediction = fit.predict(
-        noise=options.noise, progress=not options.quiet, workers=options.workers
-    )
-    write_prediction(prediction, folder, notes)
-    fit.report(
-        folder / "report.html",
-        prediction=prediction,
-        notes=notes["read"],
-        by=notes["by"],
-        reword=as_typed,
-    )
+        raise KeyboardInterrupt(" ".join([*failures, whereabouts]))
+    try:
+        _write_results(fit, options, folder, notes, failures)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(whereabouts) from None
+    if failures:
+        raise CombgraphError(" ".join([*dict.fromkeys(failures), whereabouts]))
     return fit
+
+
+@contextmanager
+def _attempt(what: str, folder: Stage, failures: list[str]) -> Iterator[None]:
+    """Publish what a step writes. If it fails, for any reason, note that and go on."""
+    before = folder.waiting()
+    try:
+        yield
+        folder.publish()
+    except Exception as error:
+        for name in set(folder.waiting()) - set(before):
+            (folder / name).unlink()
+        failures.append(_failure(what, folder, error))
+
+
+def _failure(what: str, folder: Stage, error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return cannot_write(folder.folder, error)
+    if isinstance(error, MemoryError):
+        return f"{what} failed: this machine ran out of memory."
+    return (
+        f"{what} failed: {error}"
+        if isinstance(error, CombgraphError)
+        else f"{what} failed: {error!r}."
+    )
+
+
+def _save(fit: "cg.Fit", notes: dict[str, Any], folder: Stage, failures: list[str]) -> str:
+    """Put the fit in its place, or failing that anywhere, and say where it is."""
+    interrupted = fit.settings["interrupted"]
+    name, subject = (
+        ("interrupted.nc", "The draws so far are")
+        if interrupted
+        else ("fit.nc", "The fit is saved")
+    )
+    try:
+        fit.save(folder / name, notes=notes)
+        folder.publish_draws(name) if interrupted else folder.publish()
+        return f"{subject} in {folder.folder / name}."
+    except (Exception, KeyboardInterrupt) as error:
+        (folder / name).unlink(missing_ok=True)
+        failures.append(_failure("saving", folder, error))
+    with suppress(Exception):
+        other = other_names(folder.folder, [name], "recovered")[name]
+        return f"{subject} in {fit.save(folder.folder / other, notes=notes)}."
+    with suppress(Exception):
+        elsewhere = Path(tempfile.mkdtemp(prefix="combgraph-"), name)
+        return f"{subject} in {fit.save(elsewhere, notes=notes)}."
+    return f"The fit could not be saved anywhere; --seed {fit.settings['seed']} repeats it."
+
+
+def _write_results(
+    fit: "cg.Fit", options: Namespace, folder: Stage, notes: dict[str, Any], failures: list[str]
+) -> None:
+    with _attempt("the summary", folder, failures):
+        summary = fit.summary()
+        say("", *_shown(summary), f"The seed was {fit.settings['seed']}.")
+        write_csv(summary.reset_index(), folder / "summary.csv")
+    with _attempt("the table of unknown entries", folder, failures):
+        write_csv(_unknown(fit), folder / "unknown.csv")
+    prediction = None
+    with _attempt("prediction", folder, failures):
+        prediction = fit.predict(
+            noise=options.noise, progress=not options.quiet, workers=options.workers
+        )
+    if prediction is not None:
+        failures += write_prediction(prediction, folder, notes)
+        with _attempt("the report", folder, failures):
+            fit.report(
+                folder / "report.html",
+                prediction=prediction,
+                notes=notes["read"],
+                by=notes["by"],
+                reword=as_typed,
+            )
 
 
 def _shown(summary: pd.DataFrame) -> list[str]:
@@ -103,20 +169,26 @@ def _unknown(fit: "cg.Fit") -> pd.DataFrame:
     return table.rename(columns={"observation": "time" if constraints.roles else label})
 
 
-def write_prediction(prediction: "cg.Prediction", folder: Path, notes: dict[str, Any]) -> None:
-    """Write the tables of probabilities, and their picture."""
+def write_prediction(
+    prediction: "cg.Prediction", folder: Stage, notes: dict[str, Any]
+) -> list[str]:
+    """Write the tables of probabilities and their picture, and return sentences on any failure."""
     from matplotlib.figure import Figure
 
-    on = prediction.constraints.on
-    tables = {on or "items": prediction.to_frame()}
-    if on == "edges":
-        tables["nodes"] = prediction.nodes()
-    for name, table in tables.items():
-        if notes.get("command") == "pairs":
-            table = table.drop(columns=["item"] if name == "edges" else [])
-            table = table.rename(columns={prediction.label: "time", "time": "bird_time"})
-        write_csv(table, folder / f"{name}.csv")
+    failures: list[str] = []
+    with _attempt("the table of probabilities", folder, failures):
+        on = prediction.constraints.on
+        tables = {on or "items": prediction.to_frame()}
+        if on == "edges":
+            tables["nodes"] = prediction.nodes()
+        for name, table in tables.items():
+            if notes.get("command") == "pairs":
+                table = table.drop(columns=["item"] if name == "edges" else [])
+                table = table.rename(columns={prediction.label: "time", "time": "bird_time"})
+            write_csv(table, folder / f"{name}.csv")
     say(*filter(None, [prediction._tables.assumption]))
-    figure = Figure()
-    prediction.plot(by=notes.get("by"), ax=figure)
-    figure.savefig(folder / "season.png", dpi=150)
+    with _attempt("the picture", folder, failures):
+        figure = Figure()
+        prediction.plot(by=notes.get("by"), ax=figure)
+        figure.savefig(folder / "season.png", dpi=150)
+    return failures

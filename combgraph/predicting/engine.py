@@ -78,9 +78,11 @@ def terms_of(scenario: "Scenario") -> TermsOf:
     return lambda i: (own[i], after_on[i])
 
 
-def cases_of(fit: "Fit", scenario: "Scenario", sets: sp.csr_array, terms: TermsOf) -> list[Case]:
+def cases_of(
+    scenario: "Scenario", sets: sp.csr_array, terms: TermsOf, with_rules: bool
+) -> list[Case]:
     """Gather the observations that are identical. A forecast has none, and is in order of time."""
-    situations = Situations(scenario.simulated, sets, keeps_rules(fit))
+    situations = Situations(scenario.simulated, sets, with_rules)
     cases: dict[Hashable, Case] = {}
     if scenario.forecast is not None:
         way: list[Case] = []
@@ -101,16 +103,20 @@ def cases_of(fit: "Fit", scenario: "Scenario", sets: sp.csr_array, terms: TermsO
     return list(cases.values())
 
 
-def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort:
-    """The effort for some cases. Warns if it is too small for the bands."""
-    level = credible_level(options.level)
+def size_of(cases: Sequence[Case]) -> Size:
+    """How much there is to simulate."""
     situations = [step.situation for case in cases for step in (*case.way, case)]
-    size = Size(
+    return Size(
         sum(s.responder.cost() + _COST_OF_CLOSED_FORM * len(s.independent) for s in situations),
         max((len(case.terms.items) for case in cases), default=0),
         any(len(s.simulated) for s in situations),
         any(len(s.responder.counted()) for s in situations),
     )
+
+
+def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort:
+    """The effort for some cases. Warns if it is too small for the bands."""
+    level, size = credible_level(options.level), size_of(cases)
     effort = plan_effort(size, fit.n_draws, level, options.draws, options.noise)
     if size.counted and options.noise is None and effort.band_noise < NOISE_FOR_COUNTING // 2:
         warnings.warn(

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph.arrays import Bools, Floats, Ints
+from combgraph.design.scenario import Scenario
 from combgraph.errors import CombgraphError
 from combgraph.limits import require_memory
 from combgraph.predicting.engine import Run, keeps_rules
@@ -37,14 +38,20 @@ class Gathered(NamedTuple):
     total: Sampled | None  # of each item, over the observations
 
 
-def gather(run: Run, units: Units) -> Gathered:
-    """Simulate, and keep the estimates."""
-    (n, d), w = run.scenario.design.cells.shape, units.sets.shape[0]
+def require_room_to_gather(scenario: Scenario, units: Units) -> None:
+    """Refuse results that would not fit in memory."""
+    n, d = scenario.design.cells.shape
     require_memory(
-        8 * n * (4 * d + len(SET_COLUMNS) * w),
+        8 * n * (4 * d + len(SET_COLUMNS) * units.sets.shape[0]),
         f"predicting {d:,} items in {n:,} observations",
         "Predict fewer observations at a time.",
     )
+
+
+def gather(run: Run, units: Units) -> Gathered:
+    """Simulate, and keep the estimates."""
+    require_room_to_gather(run.scenario, units)
+    (n, d), w = run.scenario.design.cells.shape, units.sets.shape[0]
     items, sets, impossible = np.zeros((4, n, d)), np.zeros((len(SET_COLUMNS), n, w)), np.zeros(n)
     slots = len(run.effort.counts())
     strata = _strata(units, min(_MOST_STRATA, _MOST_KEPT // (2 * slots * len(run.cases) or 1)))

@@ -66,7 +66,7 @@ class Tables(NamedTuple):
     def items(self) -> pd.DataFrame:
         """A row for each available item in each observation."""
         exists = self.present(False)
-        require_memory(100 * exists.sum(), "the table of items", "Predict fewer observations.")
+        require_room_for_table(exists.sum())
         cells = rows, items = np.nonzero(exists)
         results = dict(zip(Estimate._fields, self.gathered.items[:, rows, items], strict=True))
         results["observed"] = self.records(False)[cells]
@@ -126,6 +126,11 @@ class Tables(NamedTuple):
         )
         results["observed"] = _share(on, known)[items]
         return pd.DataFrame(beside({}, self._item_labels(items), "node") | results)
+
+
+def require_room_for_table(cells: int) -> None:
+    """Refuse a table of items that would not fit in memory."""
+    require_memory(100 * cells, "the table of items", "Predict fewer observations.")
 
 
 def _share(on: np.ndarray, known: np.ndarray) -> Floats:

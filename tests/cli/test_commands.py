@@ -1,7 +1,6 @@
 import csv
 import subprocess
 import sys
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -12,7 +11,6 @@ import adapters
 import combgraph as cg
 from combgraph.cli import main
 from combgraph.cli.spreadsheets import write_csv
-from combgraph.cli.staging import staged
 from combgraph.cli.terminal import as_typed
 from tests.sheets import ANSWERS, INDIVIDUALS, PAIRS, RULES, write
 
@@ -218,47 +216,6 @@ def test_a_mistake_is_one_line_and_status_two(here, capsys, command, message):
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("error: ") and message in line
     assert contents(here) == before
-
-
-def test_a_run_that_fails_at_its_last_step_leaves_every_earlier_result(here, monkeypatch):
-    def full(*_, **__):
-        raise OSError(28, "No space left on device")
-
-    (here / "o").mkdir()
-    for name in ("summary.csv", "edges.csv", "fit.nc"):
-        write(here / "o", name, "earlier")
-    before = contents(here / "o")
-    monkeypatch.setattr(cg.Fit, "report", full)
-    assert run("pairs", "p.csv", "--out", "o", *QUICK) == 2
-    assert contents(here / "o") == before
-
-
-def test_ctrl_c_keeps_the_draws_beside_the_earlier_results(here, monkeypatch):
-    settings = cg.Fit.settings.fget
-    interrupted = property(lambda fit: settings(fit) | {"interrupted": True})
-    monkeypatch.setattr(cg.Fit, "settings", interrupted)
-    write(here, "fit.nc", "earlier")
-    assert run("pairs", "p.csv", "--out", ".", *QUICK) == 130
-    assert (here / "fit.nc").read_text() == "earlier" and not (here / "summary.csv").exists()
-    assert cg.load("interrupted.nc").n_draws == 200
-
-
-def test_a_file_that_cannot_be_replaced_undoes_the_others(tmp_path, monkeypatch):
-    before = {"a": b"old", "c": b"old"}
-    for name, content in before.items():
-        write(tmp_path, name, content)
-    replace = Path.replace
-
-    def locked(path, target):
-        if path == tmp_path / "c":
-            raise PermissionError(13, "in use")
-        return replace(path, target)
-
-    monkeypatch.setattr(Path, "replace", locked)
-    with pytest.raises(cg.CombgraphError, match="in use"), staged(tmp_path) as folder:
-        for name in "abc":
-            write(folder, name, "new")
-    assert contents(tmp_path) == before
 
 
 def test_formulas_stay_text_and_negative_numbers_stay_numbers(tmp_path):
