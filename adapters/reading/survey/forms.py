@@ -74,7 +74,7 @@ class Form:
 
     platform: Literal["xlsform", "redcap", ""]
     fields: dict[str, Field]
-    name: str = "the rules"
+    name: str = "the table of rules"
 
     def __iter__(self) -> Iterator[Field]:
         return iter(self.fields.values())

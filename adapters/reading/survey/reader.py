@@ -72,7 +72,7 @@ def read_survey(
         stated, G, [questions] if isinstance(questions, str) else questions
     )
     if not stated.fields:
-        raise rules.no_questions("the table of rules")
+        raise rules.no_questions(stated.name)
     table = reader.table(answers, expected_titles(stated), role="the answers")
     table, columns = match_columns(table, stated)
     _require_columns(stated.fields if G is not None else also, table, columns)

@@ -56,6 +56,7 @@ def _counts_up(cells: list[str]) -> bool:
 
 def _could_be_names(column: list[str]) -> bool:
     """Whether a column of numbers could name the rows: those of a subset need not be in order."""
+    column = [f"{values.number(cell) or values.number(cell, ',') or 0:.15g}" for cell in column]
     whole = all(cell.isdecimal() for cell in column) and len(set(column)) == len(column)
     return whole and (_counts_up(column) or not {"0", "1"}.issuperset(column))
 
@@ -134,7 +135,8 @@ def read_matrix(source: Source, reader: Reader) -> Matrix:
         notes.append(
             f"Skipped {rows_named(number for number, _ in top)} above the matrix in {name}."
         )
-    if header and header[0] and len(header) == widest - 1 and any(cells[widest - 1]):
+    last = max(k for k in cells if any(cells[k]))
+    if header and header[0] and max(k for k, title in enumerate(header) if title) == last - 1:
         if _could_be_names(cells[0].tolist()) or not cells[0].map(values.is_number).any():
             header = ["", *header]  # R's write.table puts no cell above the row names
         else:

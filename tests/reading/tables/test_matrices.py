@@ -18,6 +18,8 @@ def read(folder, text):
     "text",
     [
         ROW_NAMES,
+        ROW_NAMES.replace("\n", ",\n"),
+        "x,y,z\n1.0,1,1,0\n2.0,0,1,1\n3.0,0,0,1\n",
         *(ROW_NAMES.replace(",", separator) for separator in " ;\t"),
         "x y z\n1 1 1 0\n2 0 1 1\n3 0 0 1\n",
         "x,y,z\n7,1,1,0\n2,0,1,1\n31,0,0,1\n",
