@@ -18,6 +18,7 @@ from adapters.reading.tables.reader import Reader
 from adapters.reading.tables.selection import columns_of
 from adapters.reading.wording import literal, some
 from combgraph.cli.results import announce
+from combgraph.design.clock import find_clock
 from combgraph.errors import CombgraphError, CombgraphWarning
 
 
@@ -34,17 +35,24 @@ def new_periods(fit: "cg.Fit", options: Namespace) -> dict[str, Any]:
         table = reader.table(pd.DataFrame({time: labels}))
         return find_periods([(table, time)], span=span, dates=style, **read_as)
 
+    named = not pd.api.types.is_numeric_dtype(fitted.index) and not reading["bin"]
     table = options.data and reader.table(options.data, [time], role="the data")
     if table:
         columns = [(table, table.column(time))]
         # Among the fitted periods, a name such as "winter 2021" has the place that it had there.
-        named = not pd.api.types.is_numeric_dtype(fitted.index) and not reading["bin"]
         also = [(reader.table(pd.DataFrame({time: fitted.index})), time)] if named else []
         span = find_periods(
             columns, span=options.periods, dates=options.dates, also=also, **read_as
         )
     else:
-        span = periods_of(fitted.index, options.periods)
+        try:
+            span = periods_of(fitted.index, options.periods)
+        except CombgraphError as error:
+            if not (named and options.periods):
+                raise
+            raise CombgraphError(
+                f"{error} New periods that have names go in a file of --data, under {time}."
+            ) from None
     data, faults, _ = period_data(span, table or None, time)
     respell(fit.model.formula, data, faults)
     new: dict[str, Any] = {}
@@ -67,6 +75,9 @@ def new_periods(fit: "cg.Fit", options: Namespace) -> dict[str, Any]:
     # A fitted period keeps its time, in whatever order it was read. New ones go on from the last.
     shift = fitted["time"].max() - max(counted[label] for label in fitted.index)
     data["time"] = [fitted["time"].get(label, counted[label] + shift) for label in data.index]
+    if named and not options.consecutive:
+        timed = bool({"time", "previous"} & {*fit.model.variables})
+        data["time"] = _counting_the_way(fitted, data, warn=timed and not together.doubt)
     for name in fitted.columns.difference(data.columns):
         given = [column for column in data if column.casefold() == name.casefold()]
         data[name] = data.pop(given[0]) if given else fitted[name].reindex(data.index)
@@ -76,6 +87,20 @@ def new_periods(fit: "cg.Fit", options: Namespace) -> dict[str, Any]:
                 f"Give it in a file of --data, with the columns {time} and {name}."
             )
     return {"data": data, **(new or _same_birds(fit, data.index))}
+
+
+def _counting_the_way(fitted: pd.DataFrame, data: pd.DataFrame, warn: bool) -> pd.Series:
+    """The times of new periods. Names are counted 1, 2, 3, and those on the way count too."""
+    clock = find_clock(fitted[[]], data[[]])
+    if clock.guessed and warn:
+        warnings.warn(
+            f"The names {some(data.index)} do not say how long after the fit they come, so they "
+            "are taken as the next. List every period on the way, and pass consecutive=True.",
+            CombgraphWarning,
+            stacklevel=2,
+        )
+    ahead = np.round(clock.new - clock.fitted[-1]).astype(int)
+    return data["time"].where(ahead <= 0, np.maximum(data["time"], fitted["time"].max() + ahead))
 
 
 def _everyone_pairs(fit: "cg.Fit") -> bool:

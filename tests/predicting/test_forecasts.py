@@ -12,6 +12,7 @@ import combgraph as cg
 from combgraph.cli import main
 from tests.birds import free
 from tests.pair_models import quick_fit
+from tests.sheets import write
 
 pytestmark = pytest.mark.filterwarnings("error::combgraph.CombgraphWarning")
 RECORDS = np.array([0] * 9 + [1] * 3 + [0] * 6 + [1] * 2, float)[:, None]
@@ -148,7 +149,11 @@ def test_items_that_had_gone_do_not_come_back_in_silence():
 
 @pytest.mark.parametrize(
     ("label", "bin"),
-    [(str, None), (lambda t: f"{2020 + t // 12}-{t % 12 + 1:02}-15", "month")],
+    [
+        (str, None),
+        (lambda t: f"{2020 + t // 12}-{t % 12 + 1:02}-15", "month"),
+        (lambda t: seasons(range(2000, 2020))[t - 1], None),
+    ],
 )
 def test_the_command_gives_a_far_period_what_stepping_gives(tmp_path, label, bin):
     spells = [*range(1, 6), *range(9, 13), 19, 20]
@@ -160,10 +165,18 @@ def test_the_command_gives_a_far_period_what_stepping_gives(tmp_path, label, bin
     reading = {"time": "time", "id": "id", "sex": "sex", "bin": bin, "within": None}
     fitted.save(tmp_path / "fit.nc", notes={"command": "pairs", "reading": reading})
 
+    named = " " in label(1)
+
     def predicted(*more):
         command = ["predict", str(tmp_path / "fit.nc"), "--quiet", "--out", str(tmp_path / "o")]
-        assert main([*command, "--periods", label(26), label(26), *more]) == 0
+        asked = ["--periods", label(26), label(26)]
+        if named:
+            asked = ["--data", str(write(tmp_path, "new.csv", f"time\n{label(26)}\n"))]
+        assert main([*command, *asked, *more]) == 0
         return pd.read_csv(tmp_path / "o" / "edges.csv").iloc[0]
 
-    for row, steps in ((predicted(), range(21, 27)), (predicted("--consecutive"), [26])):
+    for row, steps in (
+        (predicted(), range(21, 27)),
+        (predicted("--consecutive"), [21 if named else 26]),
+    ):
         assert abs(row.probability - exact(fitted, steps)) <= 4 * row.mc_error + 1e-3
