@@ -33,8 +33,8 @@ def announce(notes: Sequence[str]) -> list[str]:
 
 
 def repeat_cautions(model: "cg.Model") -> None:
-    """Warn of what was amiss in a model's records."""
-    for caution in model.cautions:
+    """Warn of what was amiss in a model's records, and of the terms that need care."""
+    for caution in (*model.cautions, *model._warnings):
         warnings.warn(caution, cg.CombgraphWarning, stacklevel=2)
 
 
