@@ -48,7 +48,7 @@ class Scenario:
     records: Callable[[Study, np.random.Generator], Study] = fieldwork.as_it_was
     reading: dict[str, Any] = field(default_factory=dict)  # arguments of `read_pairs`
     formula: str = "male_size"
-    traceless: bool = False  # the files look clean, so only the manual can warn
+    traceless: bool = False  # the files often look clean, so only the manual can warn
 
 
 _FAITHFUL, _KEPT = {"previous": 1.5, "survival": 0.7}, "male_size + previous"
@@ -68,6 +68,7 @@ SCENARIOS = {
     "chicks": Scenario({}, fieldwork.chicks_listed),
     "year lost": Scenario({}, fieldwork.year_lost),
     "one list": Scenario({"survival": 0.7}, fieldwork.one_list),
+    "one list, few deaths": Scenario({"survival": 0.95}, fieldwork.one_list, traceless=True),
     "singles unlisted": Scenario({}, fieldwork.singles_unlisted),
     "nests unread": Scenario({}, fieldwork.nests_unread),
     "nests unread, unseen": Scenario({}, fieldwork.nests_unread, {"unlisted": "unseen"}),

@@ -12,10 +12,9 @@ import combgraph as cg
 from adapters.reading.formulas import respell
 from adapters.reading.pairs.periods import Periods, find_periods
 from adapters.reading.pairs.variables import period_data
-from adapters.reading.tables.conditions import parse
 from adapters.reading.tables.dates import ORDERS
 from adapters.reading.tables.reader import Reader
-from adapters.reading.tables.selection import columns_of
+from adapters.reading.tables.selection import select
 from adapters.reading.wording import literal, some
 from combgraph.cli.results import announce
 from combgraph.design.clock import find_clock
@@ -144,12 +143,19 @@ def _new_birds(
         options.individuals, [reading["id"], reading["sex"]]
     )
     own_periods = listing.find(time) and not (options.data or options.periods)
-    where = reading.get("where")
-    if where and not all(map(listing.find, columns_of(parse(where)))):
-        announce(
-            [f"{listing.name} lacks a column of where={literal(where)}, so all rows are used."]
-        )
-        where = None
+    if where := reading.get("where"):
+        try:
+            select(listing, where, exact=[listing.column(reading["id"])], style=options.dates)
+        except CombgraphError:
+            warnings.warn(
+                f"The fit kept the individuals with where={literal(where)}, which does not suit "
+                f"{listing.name}, so all its rows are used. Take out any bird that cannot pair.",
+                CombgraphWarning,
+                stacklevel=2,
+            )
+            where = None
+        else:
+            announce(listing.notes[-1:])
     records = adapters.read_pairs(
         pd.DataFrame({time: [] if own_periods else labels, "male": "", "female": ""}),
         options.individuals,

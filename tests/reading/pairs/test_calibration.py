@@ -7,10 +7,12 @@ from benchmarks import fieldwork, reading
 from benchmarks.reading import SCENARIOS, Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::combgraph.CombgraphWarning")
-CLEAN = ("complete", "turnover", "named seasons", "males unread", "birds unseen", "nests unfound")
+CLEAN = ("complete", "turnover", "named seasons", "males unread", "birds unseen")
 
 
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if "48 years" not in name])
+@pytest.mark.parametrize(
+    "name", [name for name, s in SCENARIOS.items() if not s.traceless and "48" not in name]
+)
 def test_the_biased_readings_warn_and_the_others_do_not(name):
     assert bool(reading.read(SCENARIOS[name], seed=0).notes) == (name not in CLEAN)
 

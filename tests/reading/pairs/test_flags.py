@@ -68,6 +68,11 @@ def test_a_fit_and_its_forecast_read_the_files_alike(tmp_path, capsys):
         "dry 2022",
     ]
     assert "Predicting for the 10 birds" in capsys.readouterr().out
+    case("colony/individuals.csv")[:4].assign(time="wet 2022", sex=[*"MMFF"]).to_csv(
+        new[1], index=False
+    )
+    assert main(["predict", str(tmp_path / "fit/fit.nc"), *new, "--noise", "2", "--quiet"]) == 0
+    assert "does not suit new.csv" in capsys.readouterr().err
 
 
 def test_a_warning_reaches_the_terminal_the_saved_fit_and_the_report(tmp_path, capsys):

@@ -9,6 +9,7 @@ import pytest
 
 import combgraph as cg
 from benchmarks.studies import study
+from combgraph.cli.demo import simulate_colony
 from tests.reading.pairs.colony import (
     BIRDS,
     CASES,
@@ -37,6 +38,11 @@ def test_clean_studies_draw_no_warning():
         (simulated / "simulated_pairs.csv", simulated / "simulated_individuals.csv"),
     ):
         assert not cautions(read(*files))
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_the_demo_draws_no_warning(seed):
+    assert not cautions(read(*simulate_colony(seed), within="species", periods=(1, 16)))
 
 
 def test_chicks():
@@ -146,11 +152,12 @@ def test_a_pair_with_a_bird_that_where_leaves_out_is_set_aside():
 
 
 def test_a_list_without_times_is_doubted_where_birds_come_and_go():
-    for survival, doubted in ((1.0, False), (0.7, True)):
+    for survival, doubted in ((1.0, False), (0.85, True)):
         made = study(0, survival=survival)
         once = made.individuals.drop(columns="time").drop_duplicates()
         assert bool(named(read(made.pairs, once), "present throughout")) == doubted
     assert named(read(P, BIRDS.rename(columns={"time": "Year"})), "its column Year")
+    assert named(read(P.replace({"2020": "2024"}), ONCE), "lasts 10 years")
 
 
 def test_a_list_that_lacks_singles_is_named():

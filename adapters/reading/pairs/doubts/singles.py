@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from adapters.reading.pairs import column_names
 from adapters.reading.pairs.census import Census, State
@@ -17,6 +16,7 @@ from adapters.reading.wording import count, literal, some
 
 _HARDLY = 0.05  # of the pairings expected: misread rings give a few even to chicks
 _SIZEABLE = 0.01
+_LEEWAY = 0.85  # birds differ in when they are ready to pair, which alone shortens those waits
 
 
 class _Unpaired(NamedTuple):
@@ -143,16 +143,34 @@ def _sign_of_turnover(listed: Individuals, census: Census, periods: Periods) -> 
         young = column_names.is_age(column) and any(map(column_names.is_young, cells.unique()))
         if young and min(periods.time) > 1800:
             return f"{column} shows that some were young during these years"
-    # Among birds that are always there, when one bond began says little of when the next will.
-    bonds = census.pairs.groupby(list(ROLES), as_index=False).period.min()
-    for role in ROLES:
-        own = bonds[bonds.duplicated(role, keep=False)].groupby(role).period
-        birds, spare = own.ngroups, own.size().sum() - own.ngroups
-        within = (own.var() * (own.size() - 1)).sum() / max(spare, 1)
-        between = (own.size() * (own.mean() - own.mean().mean()) ** 2).sum() / max(birds - 1, 1)
-        if birds > 4 and between > max(3, stats.f.isf(1e-4, birds - 1, spare)) * within:
-            return "each bird's pairings fall within a small part of the study"
+    if min(periods.time) > 1800 and (years := max(periods.time) - min(periods.time) + 1) >= 8:
+        return f"the study lasts {years:.0f} years"
+    if _idle_between_bonds(census) < -2:
+        return "each bird's pairings fall within a part of the study"
     return None
+
+
+def _idle_between_bonds(census: Census) -> float:
+    """A z-score for how much of the birds' single time lies between their bonds.
+
+    A bird that is always there waits as long for its first bond, and after its last, as between
+    two. Periods count by their number of pairs, so that a quiet start of the season is no wait.
+    """
+    mate = np.where(census.state == State.UNIDENTIFIED, -2, -1)
+    for own, other in (ROLES, ROLES[::-1]):
+        mate[census.pairs.period, census.pairs[own]] = census.pairs[other]
+    weight = (mate != -1).sum(axis=1)
+    mate, weight = mate[weight > 0], weight[weight > 0, None]
+    paired, idle = mate != -1, mate == -1
+    bonds = (paired & (np.diff(mate, axis=0, prepend=-1) != 0)).sum(axis=0)
+    between = idle & np.maximum.accumulate(paired) & np.maximum.accumulate(paired[::-1])[::-1]
+    telling = (bonds > 1) & idle.any(axis=0)
+    share = (between * weight).sum(axis=0)[telling] / (idle * weight).sum(axis=0)[telling]
+    # The idle periods fall among the waits as a Dirichlet-multinomial does.
+    waits, periods = bonds[telling] + 1, idle.sum(axis=0)[telling]
+    mean = (waits - 2) / waits
+    variance = mean * (1 - mean) * (waits + periods) / ((waits + 1) * periods)
+    return float((share - _LEEWAY * mean).sum() / np.sqrt(variance.sum())) if telling.any() else 0.0
 
 
 def separate_groups(listed: Individuals, census: Census, group: str | None) -> Iterator[str]:

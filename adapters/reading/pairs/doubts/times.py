@@ -33,11 +33,9 @@ def _tallies(census: Census, members: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(pd.MultiIndex.from_tuples(list(found), names=["group", "period"]))
 
 
-def _chance_of_none(tally: pd.DataFrame, near: NDArray[np.intp], room: int) -> float:
-    """The chance of no pair in a period that is like those `near` it."""
-    return float(
-        (1 - tally.pairs.iloc[near].sum() / max(tally.room.iloc[near].sum(), 1)).clip(0) ** room
-    )
+def _rate(tally: pd.DataFrame, near: NDArray[np.intp]) -> float:
+    """The pairs of some periods, as a share of the most that there could be."""
+    return min(float(tally.pairs.iloc[near].sum() / tally.room.iloc[near].sum()), 1)
 
 
 def _lost(tally: pd.DataFrame, level: float, ends: bool) -> list[int]:
@@ -55,9 +53,11 @@ def _lost(tally: pd.DataFrame, level: float, ends: bool) -> list[int]:
         # A season may open or close gently, so an end is also held against its next period alone.
         nearest = np.concatenate([before[-1:], after[:1]])
         likes = [np.concatenate([before, after]), *([] if between else [nearest])]
-        chance = max(_chance_of_none(tally, near, tally.room.iloc[k]) for near in likes)
+        rate = min(_rate(tally, near) for near in likes)
+        # Where few pair, some period of a long study is empty by chance, so ask for more there.
+        unlikely = (1 - rate) ** tally.room.iloc[k] < (level if rate >= 0.4 else level / 20)
         few = pairs[k] <= 0.1 * pairs[likes[0]].mean()
-        if chance < level and few and (between or (ends and not pairs[k])):
+        if unlikely and few and (between or (ends and not pairs[k])):
             found.append(tally.index[k])
     return found
 
