@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph import verification as verification
-from combgraph._base.normal import log_cdf_and_slope as log_cdf_and_slope
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.arrays import Stream as Stream
 from combgraph.blocks.closure import respond, sweep
 from combgraph.blocks.closure.solve import MIN_CUT
 from combgraph.blocks.common.cones import chance_by_active_rules
@@ -25,25 +22,12 @@ from combgraph.blocks.common.protocol import (
     Scope,
     Tied,
 )
-from combgraph.blocks.common.protocol import BlockKind as BlockKind
 from combgraph.blocks.common.stacks import stack
 from combgraph.blocks.common.system import System, shards
-from combgraph.blocks.common.system import shard_count as shard_count
 from combgraph.blocks.common.tying import active_system, without_loose_cells
-from combgraph.blocks.common.tying import equalities_by_situation as equalities_by_situation
 from combgraph.blocks.integral.cone import by_simplex
 from combgraph.blocks.listed.respond import list_small
-from combgraph.compiling import compiled as compiled
-from combgraph.compiling import inlined as inlined
-from combgraph.compiling import kernel as kernel
-from combgraph.errors import InfeasibleResponse as InfeasibleResponse
-from combgraph.errors import NotIntegral as NotIntegral
-from combgraph.errors import first_few as first_few
-from combgraph.rows import TOLERANCE as TOLERANCE
-from combgraph.rows import column_ends as column_ends
-from combgraph.rows import components as components
 from combgraph.rows import graph_components, opposing_signs, unit_columns
-from combgraph.rows import side_by_side as side_by_side
 
 _WORTH_LISTING = 12, 200  # the most items and responses
 

@@ -8,9 +8,7 @@ import scipy.sparse as sp
 from scipy import linalg, optimize
 
 from combgraph import verification
-from combgraph._base.normal import log_cdf_and_slope as log_cdf_and_slope
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.arrays import Stream as Stream
 from combgraph.blocks.common.cones import chance_by_active_rules
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
@@ -24,10 +22,8 @@ from combgraph.blocks.common.protocol import (
     Scope,
     Tied,
 )
-from combgraph.blocks.common.protocol import BlockKind as BlockKind
 from combgraph.blocks.common.stacks import stack
 from combgraph.blocks.common.system import System, shards
-from combgraph.blocks.common.system import shard_count as shard_count
 from combgraph.blocks.common.tying import (
     active_system,
     equalities_by_situation,
@@ -37,18 +33,7 @@ from combgraph.blocks.integral import sweep
 from combgraph.blocks.integral.cone import by_simplex
 from combgraph.blocks.integral.solve import SIMPLEX
 from combgraph.blocks.listed.respond import list_small
-from combgraph.compiling import compiled as compiled
-from combgraph.compiling import inlined as inlined
-from combgraph.compiling import kernel as kernel
-from combgraph.errors import InfeasibleResponse as InfeasibleResponse
-from combgraph.errors import NotIntegral as NotIntegral
-from combgraph.errors import first_few as first_few
 from combgraph.rows import TOLERANCE
-from combgraph.rows import column_ends as column_ends
-from combgraph.rows import components as components
-from combgraph.rows import graph_components as graph_components
-from combgraph.rows import opposing_signs as opposing_signs
-from combgraph.rows import side_by_side as side_by_side
 
 _WORTH_LISTING = 64, 4000  # the most items and responses
 

@@ -8,10 +8,7 @@ import scipy.sparse as sp
 from scipy import linalg
 
 from combgraph import verification
-from combgraph._base.normal import log_cdf_and_slope as log_cdf_and_slope
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.arrays import Stream as Stream
-from combgraph.blocks.common.cones import chance_by_active_rules as chance_by_active_rules
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
     Block,
@@ -24,29 +21,13 @@ from combgraph.blocks.common.protocol import (
     Scope,
     Tied,
 )
-from combgraph.blocks.common.protocol import BlockKind as BlockKind
-from combgraph.blocks.common.stacks import stack as stack
-from combgraph.blocks.common.system import System as System
 from combgraph.blocks.common.system import shard_count
-from combgraph.blocks.common.system import shards as shards
-from combgraph.blocks.common.tying import active_system as active_system
 from combgraph.blocks.common.tying import equalities_by_situation
-from combgraph.blocks.common.tying import without_loose_cells as without_loose_cells
 from combgraph.blocks.listed import sweep
 from combgraph.blocks.listed.cone import chance_in_list
 from combgraph.blocks.listed.respond import Members
 from combgraph.blocks.listed.solve import best_listed
-from combgraph.compiling import compiled as compiled
-from combgraph.compiling import inlined as inlined
-from combgraph.compiling import kernel as kernel
 from combgraph.errors import InfeasibleResponse, first_few
-from combgraph.errors import NotIntegral as NotIntegral
-from combgraph.rows import TOLERANCE as TOLERANCE
-from combgraph.rows import column_ends as column_ends
-from combgraph.rows import components as components
-from combgraph.rows import graph_components as graph_components
-from combgraph.rows import opposing_signs as opposing_signs
-from combgraph.rows import side_by_side as side_by_side
 
 MOST_LISTED = 100_000
 _TOTALS_AT_ONCE = 2**18

@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph import verification as verification
-from combgraph._base.normal import log_cdf_and_slope as log_cdf_and_slope
 from combgraph.arrays import Bools, Floats, Ints
-from combgraph.arrays import Stream as Stream
 from combgraph.blocks.common.cones import chance_by_active_rules
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
@@ -24,28 +21,14 @@ from combgraph.blocks.common.protocol import (
     Scope,
     Tied,
 )
-from combgraph.blocks.common.protocol import BlockKind as BlockKind
 from combgraph.blocks.common.stacks import stack
 from combgraph.blocks.common.system import System, shards
-from combgraph.blocks.common.system import shard_count as shard_count
 from combgraph.blocks.common.tying import active_system, without_loose_cells
-from combgraph.blocks.common.tying import equalities_by_situation as equalities_by_situation
 from combgraph.blocks.network import respond, sweep
 from combgraph.blocks.network.cone import along_arcs
 from combgraph.blocks.network.flow_graph import tighten
 from combgraph.blocks.network.solve import MIN_COST_FLOW
-from combgraph.compiling import compiled as compiled
-from combgraph.compiling import inlined as inlined
-from combgraph.compiling import kernel as kernel
-from combgraph.errors import InfeasibleResponse as InfeasibleResponse
-from combgraph.errors import NotIntegral as NotIntegral
-from combgraph.errors import first_few as first_few
-from combgraph.rows import TOLERANCE as TOLERANCE
-from combgraph.rows import column_ends as column_ends
-from combgraph.rows import components as components
-from combgraph.rows import graph_components as graph_components
 from combgraph.rows import opposing_signs, unit_columns
-from combgraph.rows import side_by_side as side_by_side
 
 
 class Network:
