@@ -23,7 +23,7 @@ from scipy import special, stats
 import adapters
 import combgraph as cg
 from combgraph.blocks.network import sweep as network
-from combgraph.problem import MISREPORT_PRIOR
+from combgraph.design.problem import MISREPORT_PRIOR
 
 KEPT = 39  # so that there are 40 ranks, and the middle 36 are a 90% interval
 FALSE_ALARM = 0.01  # for all the tests of one run together

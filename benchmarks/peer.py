@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.workloads import Floats, Workload, survey
-from combgraph.diagnostics import convergence
+from combgraph.samplers.running.convergence import convergence
 
 _DRIVER = Path(__file__).with_suffix(".R")
 _NO_PACKAGE = 3

@@ -19,8 +19,8 @@ from benchmarks import workloads
 from benchmarks.ducks import duck_model
 from benchmarks.measuring import apart, floor, hardware, model_of, peak_mib, seconds
 from benchmarks.peer import run_peer
-from combgraph.diagnostics import convergence
-from combgraph.running.methods import find_method
+from combgraph.samplers.running.convergence import convergence
+from combgraph.samplers.running.methods import find_method
 
 PLAIN_PROBIT = "survey(20, 0)"
 WORKLOADS = {

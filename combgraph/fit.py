@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from combgraph.arrays import Floats
-from combgraph.display import card
+from combgraph._base.arrays import Floats
+from combgraph._base.display import card
 from combgraph.errors import CombgraphError, first_few
-from combgraph.posterior import for_arviz, in_doubt, labelled
-from combgraph.running.runner import Run
-from combgraph.summary import overview, row_labels, summarise, variables
+from combgraph.results.posterior import for_arviz, in_doubt, labelled
+from combgraph.samplers.running.runner import Run
+from combgraph.results.summary import overview, row_labels, summarise, variables
 
 if TYPE_CHECKING:
-    from combgraph.checks import Check
-    from combgraph.likelihood.scores import Score
+    from combgraph.results.checks import Check
+    from combgraph.results.likelihood.scores import Score
     from combgraph.model import Model
-    from combgraph.prediction import Prediction
+    from combgraph.results.prediction.core import Prediction
 
 
 class Fit:
@@ -133,7 +133,7 @@ class Fit:
         `Fit.log_likelihood`, in which case only the draws that it used are included. The values
         carry the correction for Monte Carlo noise that `loo` makes.
         """
-        from combgraph.likelihood.pointwise import for_weighting, require_own
+        from combgraph.results.likelihood.pointwise import for_weighting, require_own
 
         groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
         if log_likelihood is not False:
@@ -146,27 +146,27 @@ class Fit:
     def predict(self, data: Any = None, graph: Any = None, **options: Any) -> "Prediction":
         """Each item's probability with its band: as fitted, or for new `data` or a new `graph`.
 
-        The options are those of `combgraph.prediction.predict`.
+        The options are those of `combgraph.results.prediction.core.predict`.
         """
-        from combgraph.prediction import predict
+        from combgraph.results.prediction.core import predict
 
         return predict(self, data, graph, **options)
 
     def replicate(self, *arguments: Any, **options: Any) -> Any:
-        """Responses simulated from the posterior; see `combgraph.checks.replicate`."""
-        from combgraph.checks import replicate
+        """Responses simulated from the posterior; see `combgraph.results.checks.replicate`."""
+        from combgraph.results.checks import replicate
 
         return replicate(self, *arguments, **options)
 
     def check(self, statistic: Any, *arguments: Any, **options: Any) -> "Check":
-        """Compare a statistic of the records with its replicates; see `combgraph.checks.check`."""
-        from combgraph.checks import check
+        """Compare a statistic of the records with its replicates; see `combgraph.results.checks.check`."""
+        from combgraph.results.checks import check
 
         return check(self, statistic, *arguments, **options)
 
     def contrast(self, *arguments: Any, **options: Any) -> Any:
-        """A difference in probability, with its interval; see `combgraph.contrasts.contrast`."""
-        from combgraph.contrasts import contrast
+        """A difference in probability, with its interval; see `combgraph.results.contrasts.contrast`."""
+        from combgraph.results.contrasts import contrast
 
         return contrast(self, *arguments, **options)
 
@@ -186,7 +186,7 @@ class Fit:
         importance samples; by default a pilot run chooses from 16 to 320. A warning says when the
         estimate is too noisy. `seed` defaults to the fit's.
         """
-        from combgraph.likelihood.pointwise import log_likelihood
+        from combgraph.results.likelihood.pointwise import log_likelihood
 
         return log_likelihood(self, draws, particles, seed, workers, progress)
 
@@ -196,8 +196,8 @@ class Fit:
         Pass this fit's `log_likelihood`, or the `options` with which to compute it. Where the score
         cannot be trusted, a warning says so; `kfold` is then the remedy.
         """
-        from combgraph.likelihood.pointwise import require_own
-        from combgraph.likelihood.scores import loo
+        from combgraph.results.likelihood.pointwise import require_own
+        from combgraph.results.likelihood.scores import loo
 
         if log_likelihood is None:
             log_likelihood = self.log_likelihood(**options)
@@ -212,7 +212,7 @@ class Fit:
         two models of the same records get the same one. `options` go to `Model.fit`, in place of
         the settings of this fit.
         """
-        from combgraph.likelihood.folds import kfold
+        from combgraph.results.likelihood.folds import kfold
 
         return kfold(self, folds, seed, options)
 
@@ -229,15 +229,15 @@ class Fit:
         attribute that the file cannot hold unchanged is refused; `omit` names attributes of the
         graph to leave out. An earlier file is replaced only by a whole one.
         """
-        from combgraph.saving import save
+        from combgraph.results.saving.writing import save
 
         return save(
             self, self._run.on_probability, path, self._notes if notes is None else notes, omit
         )
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
-        """Write a report as one HTML file; see `combgraph.report.write_report`."""
-        from combgraph.report import write_report
+        """Write a report as one HTML file; see `combgraph.plots.report.write_report`."""
+        from combgraph.plots.report import write_report
 
         return write_report(self, path, **options)
 

@@ -16,11 +16,11 @@ from combgraph.design.priors import by_column
 from combgraph.design.scenario import Scenario
 from combgraph.design.specification import Specification, specify
 from combgraph.design.tables import new_arrays, read_arrays
-from combgraph.display import card
+from combgraph._base.display import card
 from combgraph.errors import CombgraphError, CombgraphWarning
-from combgraph.identification import Identification, identify
-from combgraph.identification.separation import separation
-from combgraph.problem import Problem
+from combgraph.design.identification import Identification, identify
+from combgraph.design.identification.separation import separation
+from combgraph.design.problem import Problem
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit
@@ -264,7 +264,7 @@ class Model:
         or on a ``concurrent.futures`` `executor`. `checkpoint` is a file to resume from after a
         kill, written every ``checkpoint_every=60`` seconds. Ctrl-C keeps the draws so far.
         """
-        from combgraph.fitting import fit_model
+        from combgraph.results.sampling import fit_model
 
         if method != "unconstrained":
             self.problem.plan.require_exact()

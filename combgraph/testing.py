@@ -5,10 +5,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.constraints import Constraints
 from combgraph.errors import TooLarge
-from combgraph.utilities import sample_utilities
+from combgraph.samplers.utilities import sample_utilities
 
 __all__ = ["check_adapter"]
 

@@ -19,7 +19,7 @@ import pandas as pd
 from download import download, read
 
 from combgraph import CombgraphError
-from combgraph.files import replacing
+from combgraph._base.files import replacing
 
 GITHUB = "https://raw.githubusercontent.com"
 CDC = "https://wwwn.cdc.gov"

@@ -19,7 +19,7 @@ import pandas as pd
 from download import download, read
 
 from combgraph import CombgraphError
-from combgraph.files import replacing
+from combgraph._base.files import replacing
 
 URL = (
     "https://raw.githubusercontent.com/YuZh98/combinatorial-regression/"

@@ -8,7 +8,7 @@ import pandas as pd
 
 import adapters
 import combgraph as cg
-from combgraph.running.runner import Run
+from combgraph.samplers.running.runner import Run
 from tests.small_systems import every_response
 
 

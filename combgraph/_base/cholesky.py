@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from combgraph.arrays import Floats, Ints
-from combgraph.compiling import kernel
+from combgraph._base.arrays import Floats, Ints
+from combgraph._base.compiling import kernel
 from combgraph.errors import CombgraphError
 
 

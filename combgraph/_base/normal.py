@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from combgraph.arrays import Floats
-from combgraph.compiling import inlined, kernel
+from combgraph._base.arrays import Floats
+from combgraph._base.compiling import inlined, kernel
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from combgraph.arrays import Floats, Stream
-from combgraph.compiling import inlined, kernel
+from combgraph._base.arrays import Floats, Stream
+from combgraph._base.compiling import inlined, kernel
 
 _LAYERS = 256
 _TAIL_START = 3.654152885361009  # Where 256 layers of equal area close at the top.

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from combgraph.arrays import Floats, Ints
-from combgraph.compiling import inlined
+from combgraph._base.arrays import Floats, Ints
+from combgraph._base.compiling import inlined
 
 
 class SparseRows(NamedTuple):

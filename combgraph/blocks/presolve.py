@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.errors import InfeasibleResponse, first_few
-from combgraph.rows import TOLERANCE, distinct_rows
+from combgraph._base.rows import TOLERANCE, distinct_rows
 
 
 class Presolved(NamedTuple):

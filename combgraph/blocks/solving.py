@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combgraph.arrays import Bools, Floats
+from combgraph._base.arrays import Bools, Floats
 from combgraph.blocks.common.protocol import Plan
 from combgraph.errors import CombgraphError
 

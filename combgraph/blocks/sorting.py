@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph.arrays import Bools, Ints
+from combgraph._base.arrays import Bools, Ints
 from combgraph.blocks.common.protocol import Block, Placement, Plan, Tied
 from combgraph.blocks.kinds import KINDS
-from combgraph.rows import graph_components
+from combgraph._base.rows import graph_components
 
 
 class Sorted(NamedTuple):

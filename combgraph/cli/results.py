@@ -15,7 +15,7 @@ from combgraph.cli.spreadsheets import write_csv
 from combgraph.cli.staging import Stage, cannot_write, other_names, staged
 from combgraph.cli.terminal import as_typed, say
 from combgraph.errors import CombgraphError
-from combgraph.prediction import require_room
+from combgraph.results.prediction.core import require_room
 
 _ROWS_SHOWN = 40
 

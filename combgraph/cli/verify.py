@@ -17,7 +17,7 @@ from adapters.reading.tables.reader import Reader
 from combgraph.cli.graphs import read_graphml
 from combgraph.cli.terminal import say, show_warning
 from combgraph.errors import CombgraphError
-from combgraph.families import rebuild
+from combgraph.constraints.families import rebuild
 
 _LARGEST_SHOWN = 12
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from combgraph.arguments import finite_numbers
-from combgraph.arrays import Bools, Floats
+from combgraph._base.arguments import finite_numbers
+from combgraph._base.arrays import Bools, Floats
 from combgraph.errors import CombgraphError, first_few
-from combgraph.observations import as_index, is_counting
+from combgraph._base.observations import as_index, is_counting
 
 if TYPE_CHECKING:
     from combgraph.constraints.core import Constraints

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.constraints.items import Items
 from combgraph.errors import CombgraphError
 

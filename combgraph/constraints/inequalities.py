@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arguments import finite_matrix, finite_numbers
-from combgraph.arrays import Bools, Floats
+from combgraph._base.arguments import finite_matrix, finite_numbers
+from combgraph._base.arrays import Bools, Floats
 from combgraph.errors import CombgraphError
-from combgraph.rows import tolerances
+from combgraph._base.rows import tolerances
 
 
 def _matrix(values: Any, name: str) -> sp.csr_array:

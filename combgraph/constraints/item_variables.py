@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from combgraph.constraints.items import Items, Roles
-from combgraph.wording import unique_names
+from combgraph._base.wording import unique_names
 
 
 def item_table(items: Items, roles: Roles) -> pd.DataFrame:

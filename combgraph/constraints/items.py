@@ -9,9 +9,9 @@ from typing import Any, Literal
 import networkx as nx
 import numpy as np
 
-from combgraph.arrays import Ints
+from combgraph._base.arrays import Ints
 from combgraph.errors import CombgraphError, first_few
-from combgraph.wording import label_text, unique_names
+from combgraph._base.wording import label_text, unique_names
 
 On = Literal["edges", "nodes"] | None
 Roles = tuple[str, str] | None

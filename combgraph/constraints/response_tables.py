@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.constraints.items import Items, Roles
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.observations import place
+from combgraph._base.observations import place
 
 _VALUE_COLUMNS = ("value", "units", "flow")
 

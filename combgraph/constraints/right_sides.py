@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.arguments import finite_numbers, require_rows
-from combgraph.arrays import Floats
+from combgraph._base.arguments import finite_numbers, require_rows
+from combgraph._base.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
-from combgraph.limits import require_memory
-from combgraph.observations import is_counting, place
+from combgraph._base.limits import require_memory
+from combgraph._base.observations import is_counting, place
 
 
 def read_right_sides(

@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.design.columns import Column, Piece
 from combgraph.design.factors import State
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.errors import CombgraphError
-from combgraph.observations import is_counting
+from combgraph._base.observations import is_counting
 
 TIME_WORDS = ("time", "period", "date", "day", "week", "month", "season", "year")
 _DATE_FORMATS = ("ISO8601", "%b %Y", "%B %Y")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats, frozen
+from combgraph._base.arrays import Floats, frozen
 from combgraph.design.centring import centring
 from combgraph.design.columns import Column, lay_out, matrix
 from combgraph.design.factors import State, code, code_group
@@ -16,7 +16,7 @@ from combgraph.design.formula import INTERCEPT, Formula, parse
 from combgraph.design.priors import DEFAULT_SPREAD, Marginals, choose, marginals
 from combgraph.design.variables import Variables
 from combgraph.errors import CombgraphError
-from combgraph.problem import Cells, Design, Group
+from combgraph.design.problem import Cells, Design, Group
 
 # A formula's text, or the names of ready-made columns, or nothing.
 Source = str | list[str] | None

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Bools
+from combgraph._base.arrays import Bools
 from combgraph.blocks.common.protocol import Plan
 from combgraph.design.coding import Coding, Part
 from combgraph.design.formula import INTERCEPT
 from combgraph.errors import first_few
-from combgraph.problem import Design, Problem
-from combgraph.wording import counted
+from combgraph.design.problem import Design, Problem
+from combgraph._base.wording import counted
 
 if TYPE_CHECKING:
-    from combgraph.identification import Identification
-    from combgraph.identification.separation import Separation
+    from combgraph.design.identification import Identification
+    from combgraph.design.identification.separation import Separation
 
 _NEARLY_ONE = 0.999
 _MOST_ROWS = 50

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.design.clock import TIME_WORDS, Clock
 from combgraph.errors import TooLarge, first_few
-from combgraph.observations import place
-from combgraph.wording import counted
+from combgraph._base.observations import place
+from combgraph._base.wording import counted
 
 _MOST_STEPS = 10_000
 _SAME_TIME = 1e-3

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.observations import is_counting
+from combgraph._base.observations import is_counting
 
 
 def read_data(data: Any, time: Hashable | None = None) -> pd.DataFrame:

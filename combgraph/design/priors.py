@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.design.columns import Column
 from combgraph.design.factors import level_name
 from combgraph.design.formula import parse
 from combgraph.errors import CombgraphError, first_few
-from combgraph.problem import Gaussian
+from combgraph.design.problem import Gaussian
 
 DEFAULT_SD = 2.5
 DEFAULT_SPREAD = 1.0

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from combgraph.arguments import require_rows
-from combgraph.arrays import Bools, Floats
+from combgraph._base.arguments import require_rows
+from combgraph._base.arrays import Bools, Floats
 from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.constraints.inequalities import broken_rules
 from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
-from combgraph.observations import place
-from combgraph.problem import Misreport
-from combgraph.wording import counted
+from combgraph._base.observations import place
+from combgraph.design.problem import Misreport
+from combgraph._base.wording import counted
 
 _SHOWN = 3
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.design import forecast
@@ -17,9 +17,9 @@ from combgraph.design.coding import Coding
 from combgraph.design.conditions import Conditions
 from combgraph.design.variables import PREVIOUS
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.observations import place
-from combgraph.problem import Design
-from combgraph.wording import counted
+from combgraph._base.observations import place
+from combgraph.design.problem import Design
+from combgraph._base.wording import counted
 
 
 class Forecast(NamedTuple):

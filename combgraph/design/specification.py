@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Bools, Floats, Ints, frozen
+from combgraph._base.arrays import Bools, Floats, Ints, frozen
 from combgraph.constraints import Constraints
 from combgraph.design import describing, previous, storing
 from combgraph.design.coding import Coding, Source, learn, read
@@ -25,10 +25,10 @@ from combgraph.design.scenario import Scenario, make_scenario
 from combgraph.design.tables import read_availability, read_item_data
 from combgraph.design.variables import PREVIOUS
 from combgraph.errors import CombgraphError
-from combgraph.problem import Design, Misreport, Problem
+from combgraph.design.problem import Design, Misreport, Problem
 
 if TYPE_CHECKING:
-    from combgraph.identification.separation import Separation
+    from combgraph.design.identification.separation import Separation
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.arguments import finite_numbers, require_rows
-from combgraph.arrays import Bools, Floats, Ints, frozen
+from combgraph._base.arguments import finite_numbers, require_rows
+from combgraph._base.arrays import Bools, Floats, Ints, frozen
 from combgraph.constraints import Constraints
 from combgraph.constraints.by_label import in_item_order, read_available
 from combgraph.design.variables import Variable
 from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph.observations import as_index, is_counting
-from combgraph.problem import Design
+from combgraph._base.observations import as_index, is_counting
+from combgraph.design.problem import Design
 
 _SOURCE = "item_data"
 

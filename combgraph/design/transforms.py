@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from combgraph.errors import CombgraphError
-from combgraph.limits import require_memory
+from combgraph._base.limits import require_memory
 
 _RANGE = ("lower_bound", "upper_bound")
 OPTIONS: dict[str, tuple[str, ...]] = {

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from combgraph.arrays import Bools, Ints
+from combgraph._base.arrays import Bools, Ints
 from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError, first_few
-from combgraph.problem import Cells
+from combgraph.design.problem import Cells
 
 PREVIOUS = "previous"
 

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from combgraph.arguments import whole_number
+from combgraph._base.arguments import whole_number
 from combgraph.plots import reading, style
 from combgraph.plots.style import Canvas
 
 if TYPE_CHECKING:
-    from combgraph.prediction import Prediction
+    from combgraph.results.prediction.core import Prediction
 
 
 def items(prediction: "Prediction", *, max_items: int = 40, ax: Canvas = None) -> Axes:

@@ -11,7 +11,7 @@ from combgraph.plots import curves, reading, style
 from combgraph.plots.style import Canvas
 
 if TYPE_CHECKING:
-    from combgraph.checks import Check
+    from combgraph.results.checks import Check
 
 _MOST_BINS = 30
 _MOST_ENTRIES = 120

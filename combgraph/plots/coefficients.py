@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.stats import gaussian_kde, rankdata
 
-from combgraph.arguments import whole_number
-from combgraph.arrays import Floats
+from combgraph._base.arguments import whole_number
+from combgraph._base.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots import style
 from combgraph.plots.style import Canvas, Panels

@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
-from combgraph.arguments import whole_number
-from combgraph.arrays import Floats
+from combgraph._base.arguments import whole_number
+from combgraph._base.arrays import Floats
 from combgraph.errors import CombgraphError
 from combgraph.plots import reading, style
 from combgraph.plots.layout import Layout, lay_out_links, lay_out_nodes
@@ -22,7 +22,7 @@ from combgraph.plots.style import Canvas
 
 if TYPE_CHECKING:
     from combgraph.constraints import Constraints
-    from combgraph.prediction import Prediction
+    from combgraph.results.prediction.core import Prediction
 
 Painter = Callable[[Snapshot], None]
 _MOST_NAMED = 70  # rows of a column, or nodes of any other layout

@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.sparse.csgraph import connected_components
 
-from combgraph.arguments import whole_number
-from combgraph.arrays import Floats, Ints
+from combgraph._base.arguments import whole_number
+from combgraph._base.arrays import Floats, Ints
 from combgraph.errors import CombgraphError
 from combgraph.plots import reading, style
 from combgraph.plots.style import Canvas
 
 if TYPE_CHECKING:
-    from combgraph.prediction import Prediction
+    from combgraph.results.prediction.core import Prediction
 
 
 def heatmap(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import networkx as nx
 import numpy as np
 
-from combgraph.arrays import Floats, Ints
+from combgraph._base.arrays import Floats, Ints
 from combgraph.plots.reading import Links
 
 if TYPE_CHECKING:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from combgraph.arrays import Floats, Ints
+from combgraph._base.arrays import Floats, Ints
 from combgraph.design.clock import TIME_WORDS
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots.style import plain
 
 if TYPE_CHECKING:
     from combgraph.constraints import Constraints
-    from combgraph.prediction import Prediction
+    from combgraph.results.prediction.core import Prediction
 
 
 def is_pairing(constraints: "Constraints") -> bool:

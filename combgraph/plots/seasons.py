@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from combgraph.arguments import read_by, whole_number
+from combgraph._base.arguments import read_by, whole_number
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots import reading, style
 from combgraph.plots.averages import items
@@ -15,7 +15,7 @@ from combgraph.plots.graphs import graph
 from combgraph.plots.style import Canvas, Panels
 
 if TYPE_CHECKING:
-    from combgraph.prediction import Prediction
+    from combgraph.results.prediction.core import Prediction
 
 _MOST_SERIES = 8
 

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from combgraph.arguments import whole_number
-from combgraph.limits import require_memory
+from combgraph._base.arguments import whole_number
+from combgraph._base.limits import require_memory
 from combgraph.plots import curves, reading, style
 from combgraph.plots.style import Canvas
 

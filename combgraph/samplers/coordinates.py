@@ -3,8 +3,8 @@
 import numpy as np
 
 from combgraph._base.cholesky import factorise, solve_lower, solve_upper
-from combgraph.arrays import Floats
-from combgraph.regression import Regression
+from combgraph._base.arrays import Floats
+from combgraph.design.regression import Regression
 
 
 class Coordinates:

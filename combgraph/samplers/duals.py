@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.presolve import Presolved, presolve
 from combgraph.errors import NotIntegral
-from combgraph.limits import require_memory
-from combgraph.problem import Cells
-from combgraph.rows import TOLERANCE
+from combgraph._base.limits import require_memory
+from combgraph.design.problem import Cells
+from combgraph._base.rows import TOLERANCE
 
 
 class Duals(NamedTuple):

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from combgraph._base.normal import log_cdf_and_slope
-from combgraph.arrays import Floats, Ints
-from combgraph.compiling import kernel
+from combgraph._base.arrays import Floats, Ints
+from combgraph._base.compiling import kernel
 from combgraph.errors import CombgraphError, ConvergenceWarning
-from combgraph.limits import require_memory
-from combgraph.problem import Problem
-from combgraph.regression import Regression
+from combgraph._base.limits import require_memory
+from combgraph.design.problem import Problem
+from combgraph.design.regression import Regression
 from combgraph.samplers.coordinates import Coordinates
 from combgraph.samplers.duals import find_duals, require_integral
 from combgraph.samplers.protocol import Arrays

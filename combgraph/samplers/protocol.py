@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from combgraph.arrays import Mapper
+from combgraph._base.arrays import Mapper
 
 Arrays = dict[str, Any]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from combgraph.errors import CombgraphError
-from combgraph.problem import Problem
+from combgraph.design.problem import Problem
 
 
 def require_plain(problem: Problem, method: str) -> None:

@@ -1,6 +1,6 @@
 """The paper's baseline: an independent probit for each item, as if there were no rules."""
 
-from combgraph.problem import Problem
+from combgraph.design.problem import Problem
 from combgraph.samplers import exact
 from combgraph.samplers.protocol import Sampler
 

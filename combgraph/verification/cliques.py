@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from combgraph.rows import distinct_rows
+from combgraph._base.rows import distinct_rows
 from combgraph.verification.bitsets import bitset, members, row_sets, union
 from combgraph.verification.inputs import Clock
 from combgraph.verification.polytope import Polytope

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from combgraph.arrays import Floats
-from combgraph.rows import components, graph_components
+from combgraph._base.arrays import Floats
+from combgraph._base.rows import components, graph_components
 from combgraph.verification import cliques, fractional
 from combgraph.verification.inputs import Clock, OutOfTime
 from combgraph.verification.polytope import Polytope

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats, Ints
-from combgraph.rows import components, distinct_rows, lowest_totals, tolerances
+from combgraph._base.arrays import Floats, Ints
+from combgraph._base.rows import components, distinct_rows, lowest_totals, tolerances
 from combgraph.verification.polytope import Polytope
 
 # The work allowed for making a conflict minimal, in entries examined; a trial costs at least this.

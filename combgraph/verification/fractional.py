@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from combgraph.arrays import Floats
-from combgraph.rows import largest_entries
+from combgraph._base.arrays import Floats
+from combgraph._base.rows import largest_entries
 from combgraph.verification.elimination import as_fraction
 from combgraph.verification.feasibility import Empty, find_point
 from combgraph.verification.inputs import Clock

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arguments import finite_matrix
-from combgraph.arrays import Floats
+from combgraph._base.arguments import finite_matrix
+from combgraph._base.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.verification.examining import UNIMODULAR, examine, unproved_part
 from combgraph.verification.feasibility import Empty, find_point, smallest_conflict
 from combgraph.verification.inputs import Clock, Names, OutOfTime, as_system

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from combgraph.arrays import Floats, Ints
-from combgraph.compiling import compiled
-from combgraph.limits import require_memory
-from combgraph.rows import largest_entries, lowest_totals, tolerances
+from combgraph._base.arrays import Floats, Ints
+from combgraph._base.compiling import compiled
+from combgraph._base.limits import require_memory
+from combgraph._base.rows import largest_entries, lowest_totals, tolerances
 from combgraph.verification.inputs import as_system
 
 _MOST_STEPS = 10**9

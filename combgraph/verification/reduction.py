@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
-from combgraph.arrays import Bools, Ints
-from combgraph.rows import components, distinct_rows, opposing_signs
+from combgraph._base.arrays import Bools, Ints
+from combgraph._base.rows import components, distinct_rows, opposing_signs
 
 # Reducing stops once a round keeps this share of the entries; recognition does not need more.
 _LITTLE_GAIN = 0.98

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from combgraph.display import card
+from combgraph._base.display import card
 
 _WORDS = {True: "yes", False: "no", None: "undecided"}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.verification.elimination import whole_numbers
 from combgraph.verification.inputs import Clock, OutOfTime
 from combgraph.verification.polytope import Polytope

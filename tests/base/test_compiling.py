@@ -15,7 +15,7 @@ IMPORTS = {
     "indented": ("if True:\n    from toy.deep.callee import value", "value()"),
     "constant": ("from toy.deep.numbers import NUMBER", "NUMBER"),
 }
-HEAD = "from combgraph.compiling import kernel\n"
+HEAD = "from combgraph._base.compiling import kernel\n"
 RUN = f"""
 import importlib, json
 kernels = [importlib.import_module("toy." + name).outer for name in {list(IMPORTS)}]

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import adapters
 import combgraph as cg
-from combgraph.display import card
+from combgraph._base.display import card
 
 
 def test_an_equality_is_two_rows_after_the_inequalities():

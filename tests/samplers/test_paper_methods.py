@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 import combgraph as cg
 from benchmarks.paper.agreement import Moments, closed_form
 from benchmarks.workloads import colony, survey
-from combgraph.running.methods import find_method
+from combgraph.samplers.running.methods import find_method
 from combgraph.samplers import nuts, pseudo_marginal
 from combgraph.samplers.pseudo_marginal import hits
 from tests.small_systems import every_response, system

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.closure.solve import differences
 from combgraph.blocks.common.stacks import Stack
-from combgraph.compiling import compiled, kernel
+from combgraph._base.compiling import compiled, kernel
 
 MOST_ITEMS = 300
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from combgraph.arrays import Floats, Ints, Stream
+from combgraph._base.arrays import Floats, Ints, Stream
 from combgraph.blocks.common.sequential import Particles
 
 _VALUES_AT_ONCE = 2**21

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.protocol import Block, Piece, Plan
 from combgraph.blocks.common.stacks import Stack, stack
 from combgraph.errors import InfeasibleResponse, first_few

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph import verification
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.system import System
 

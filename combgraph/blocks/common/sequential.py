@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from combgraph._base.normal import log_cdf_and_slope
 from combgraph._base.random import normal_above
-from combgraph.arrays import Floats, Stream
-from combgraph.compiling import inlined
+from combgraph._base.arrays import Floats, Stream
+from combgraph._base.compiling import inlined
 
 
 class Particles(NamedTuple):

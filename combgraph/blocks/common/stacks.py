@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.protocol import Block, Plan
-from combgraph.rows import TOLERANCE, side_by_side
+from combgraph._base.rows import TOLERANCE, side_by_side
 
 
 class Stack(NamedTuple):

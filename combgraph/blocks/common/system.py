@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
-from combgraph.rows import components
+from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import components
 
 _CELLS_PER_SHARD, _MOST_SHARDS = 50_000, 32
 

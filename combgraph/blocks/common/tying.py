@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.protocol import Block, Placement, Plan, Rules
 from combgraph.blocks.common.system import System, join
-from combgraph.rows import TOLERANCE, side_by_side
+from combgraph._base.rows import TOLERANCE, side_by_side
 
 
 def active_system(blocks: Sequence[Block], placement: Placement) -> System:

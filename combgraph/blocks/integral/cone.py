@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.cones import KFOLD
 from combgraph.blocks.common.sequential import Particles, copy_table, draw_margin
-from combgraph.compiling import compiled, kernel
-from combgraph.limits import require_memory
+from combgraph._base.compiling import compiled, kernel
+from combgraph._base.limits import require_memory
 
 _TINY = 1e-9
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.blocks.common.or_tools import Answer, Backend, program
 from combgraph.blocks.common.protocol import Block
 from combgraph.blocks.common.stacks import Stack

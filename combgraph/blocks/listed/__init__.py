@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy import linalg
 
 from combgraph import verification
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
     Block,

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph import verification
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.stacks import Stack
 from combgraph.blocks.common.system import System
-from combgraph.compiling import compiled
+from combgraph._base.compiling import compiled
 
 _MOST_LISTS = 200
 

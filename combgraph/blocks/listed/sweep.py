@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.random import normal
-from combgraph.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.arrays import Bools, Floats, Ints, Stream
 from combgraph.blocks.common.latent import (
     Latent,
     draw_at_threshold,
@@ -15,7 +15,7 @@ from combgraph.blocks.common.latent import (
     side_of,
 )
 from combgraph.blocks.common.system import indices
-from combgraph.compiling import inlined, kernel, spliced
+from combgraph._base.compiling import inlined, kernel, spliced
 
 
 class Listing(NamedTuple):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.cones import KFOLD
 from combgraph.blocks.common.sequential import Particles, copy_table, draw_margin
-from combgraph.compiling import compiled, inlined
-from combgraph.limits import require_memory
+from combgraph._base.compiling import compiled, inlined
+from combgraph._base.limits import require_memory
 
 
 def along_arcs(

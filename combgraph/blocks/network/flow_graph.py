@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.system import Adjacency, System
-from combgraph.rows import column_ends, graph_components
+from combgraph._base.rows import column_ends, graph_components
 
 ROOT = 0
 

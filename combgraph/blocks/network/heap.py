@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph.arrays import Floats, Ints
-from combgraph.compiling import inlined, signed
+from combgraph._base.arrays import Floats, Ints
+from combgraph._base.compiling import inlined, signed
 
 
 class Frontier(NamedTuple):

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.stacks import Stack
 from combgraph.blocks.network.solve import Arcs
-from combgraph.compiling import compiled, inlined, kernel
+from combgraph._base.compiling import compiled, inlined, kernel
 
 MOST_NODES = 160
 _PLANES = 3

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
     Block,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combgraph.problem import Problem
+from combgraph.design.problem import Problem
 from combgraph.samplers.exact.chain import ExactChain
 from combgraph.samplers.exact.layout import Layout
 

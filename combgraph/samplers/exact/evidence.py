@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from combgraph._base.random import fill_uniform
-from combgraph.arrays import Bools, Floats, Ints, Stream
-from combgraph.problem import MISREPORT_PRIOR, Problem
+from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph.design.problem import MISREPORT_PRIOR, Problem
 
 _NO, _YES, _UNKNOWN = 0, 1, 2
 # A rule known to be met exactly is a reward for its left side, so large that no move gives it up.

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from combgraph._base.random import normal, uniform
-from combgraph.arrays import Mapper, Stream
-from combgraph.regression import Regression
+from combgraph._base.arrays import Mapper, Stream
+from combgraph.design.regression import Regression
 from combgraph.samplers.exact.collapsed import Collapsed
 from combgraph.samplers.protocol import Arrays
 

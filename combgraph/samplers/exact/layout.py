@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Floats
+from combgraph._base.arrays import Floats
 from combgraph.blocks.common.system import indices, starts
 from combgraph.blocks.sorting import item_components, sort_cells
 from combgraph.blocks.sweeping import make_jobs
-from combgraph.identification import identify
-from combgraph.identification.null_space import FLAT
-from combgraph.problem import Problem
-from combgraph.regression import Conjugate, Regression
+from combgraph.design.identification import identify
+from combgraph.design.identification.null_space import FLAT
+from combgraph.design.problem import Problem
+from combgraph.design.regression import Conjugate, Regression
 from combgraph.samplers.exact.evidence import Records
 from combgraph.samplers.exact.hamiltonian import Target
 from combgraph.samplers.exact.segments import make_segments

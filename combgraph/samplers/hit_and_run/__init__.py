@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph.arrays import Bools, Floats, Mapper
+from combgraph._base.arrays import Bools, Floats, Mapper
 from combgraph.blocks.splitting import make_plan
 from combgraph.errors import ConvergenceWarning, first_few
-from combgraph.problem import Cells, Problem
-from combgraph.regression import Conjugate, Regression
+from combgraph.design.problem import Cells, Problem
+from combgraph.design.regression import Conjugate, Regression
 from combgraph.samplers.duals import require_integral
 from combgraph.samplers.hit_and_run.updater import Options, Updater
 from combgraph.samplers.protocol import Arrays

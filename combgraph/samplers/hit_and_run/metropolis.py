@@ -7,9 +7,9 @@ import numpy as np
 
 from combgraph._base.random import normal_beyond, uniform
 from combgraph._base.sparse_rows import SparseRows, row_times
-from combgraph.arrays import Bools, Floats, Ints, Stream
-from combgraph.compiling import inlined, kernel
-from combgraph.problem import Cells
+from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.compiling import inlined, kernel
+from combgraph.design.problem import Cells
 from combgraph.samplers.duals import Duals
 from combgraph.samplers.hit_and_run.polyhedron import Rows, Scratch, Settings, draw_duals
 

@@ -11,11 +11,11 @@ from itertools import islice
 import numpy as np
 
 from combgraph._base.random import new_stream, uniform
-from combgraph.arguments import whole_number
-from combgraph.arrays import Floats, Ints, Mapper
+from combgraph._base.arguments import whole_number
+from combgraph._base.arrays import Floats, Ints, Mapper
 from combgraph.errors import CombgraphError, CombgraphWarning
-from combgraph.problem import Problem
-from combgraph.regression import Regression
+from combgraph.design.problem import Problem
+from combgraph.design.regression import Regression
 from combgraph.samplers import exact
 from combgraph.samplers.coordinates import Coordinates
 from combgraph.samplers.protocol import Arrays

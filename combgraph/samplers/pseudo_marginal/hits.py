@@ -8,12 +8,12 @@ from scipy.special import log_ndtr
 
 from combgraph import verification
 from combgraph._base.random import new_stream, normal
-from combgraph.arrays import Floats, Ints, Stream
-from combgraph.compiling import kernel
+from combgraph._base.arrays import Floats, Ints, Stream
+from combgraph._base.compiling import kernel
 from combgraph.errors import CombgraphError
-from combgraph.limits import require_memory
-from combgraph.problem import Problem
-from combgraph.rows import components
+from combgraph._base.limits import require_memory
+from combgraph.design.problem import Problem
+from combgraph._base.rows import components
 
 MOST_RESPONSES = 10_000
 _BATCH = 256  # Simulations that are scored side by side.

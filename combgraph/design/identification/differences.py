@@ -1,0 +1,65 @@
+"""The space spanned by differences between feasible responses: all that a response can reveal."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from combgraph._base.arrays import Floats
+from combgraph.blocks.sorting import sort_cells
+from combgraph.design.problem import Problem
+
+
+class Differences:
+    """Vectors by cell that are zero where not `informative`, and that `equalities` map to zero."""
+
+    def __init__(self, problem: Problem) -> None:
+        cells, plan = problem.design.cells, problem.plan
+        cell_of = cells.spread(np.arange(len(cells), dtype=np.int32), -1)
+        on = cells.take(problem.start)
+        # Slack rules do not narrow this space, so every cell may be taken as certain.
+        kinds = sort_cells(plan, cell_of, on, np.ones(len(cells), bool))
+        unknown = np.isnan(problem.records)
+        blank = (unknown | (cell_of < 0)).all(axis=1, keepdims=True)
+        silent = unknown & (plan.free | blank)
+        if problem.tight is not None:
+            silent &= ~problem.tight.any(axis=1, keepdims=True)
+        self.silent = cells.take(silent)
+        self.informative = ~self.silent
+        self.informative[kinds.fixed] = False
+
+        rows = [rows for tied in kinds.tied for rows in tied.equalities()]
+        placed = [
+            sp.csr_array((A.data, cell[A.indices], A.indptr), shape=(A.shape[0], len(cells)))
+            for A, cell in rows
+        ]
+        equalities = sp.vstack([sp.csr_array((0, len(cells))), *placed], format="csr")
+        self.equalities = equalities[abs(equalities) @ self.informative > 0]
+        if self.equalities.shape[0]:
+            self._normal_equations = splu(sp.csc_array(self.equalities @ self.equalities.T))
+
+    def solve(self, right: Floats) -> Floats:
+        """``(equalities @ equalities')^-1 @ right``."""
+        return self._normal_equations.solve(right) if len(right) else right
+
+    def project(self, values: Floats) -> Floats:
+        """The nearest vector in this space."""
+        return self._balanced(values * self.informative)
+
+    def visible(self, columns: sp.csc_array) -> sp.csc_array:
+        """Columns by cell, less the share that adds the same to every feasible response.
+
+        A column stays as it is if that would make it much denser.
+        """
+        if not self.equalities.shape[0] or not columns.shape[1]:
+            return columns
+        kept = []
+        for k in range(columns.shape[1]):
+            column = columns[:, [k]].toarray().ravel()
+            seen = self._balanced(column)
+            seen[abs(seen) <= 1e-13 * abs(column).max()] = 0
+            sparse_enough = np.count_nonzero(seen) <= 4 * np.count_nonzero(column)
+            kept.append(sp.csc_array((seen if sparse_enough else column)[:, None]))
+        return sp.hstack(kept, format="csc")
+
+    def _balanced(self, values: Floats) -> Floats:
+        return values - self.solve(self.equalities @ values) @ self.equalities

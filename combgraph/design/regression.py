@@ -1,0 +1,165 @@
+"""The design as a linear map, and the conjugate draw of its coefficients."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy import special
+
+from combgraph._base.cholesky import factorise, solve_lower, solve_upper
+from combgraph._base.random import fill_normal, fill_uniform
+from combgraph._base.arrays import Floats, Ints, Stream
+from combgraph.design.problem import Design
+
+_OVER_RELAXATION = -0.9
+
+
+class Regression:
+    """A design over one vector of coefficients: beta item by item, the effects, then alpha.
+
+    That order, with the largest group of effects first, keeps Cholesky factors sparse.
+    Values by cell are in the order of ``design.cells``.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        cells, d = design.cells, design.cells.shape[1]
+        self.per_item = d * len(design.covariates)
+        self.effects: dict[str, slice] = {}
+        columns, end = [], self.per_item
+        for group in sorted(design.groups, key=lambda group: -len(group.levels)):
+            self.effects[group.name] = slice(end, end + len(group.levels))
+            columns.append(_one_per_row(np.ones(len(cells)), group.codes, len(group.levels)))
+            end += len(group.levels)
+        self.size = end + len(design.terms)
+        self.alpha = slice(end, self.size)
+        self.shared = sp.hstack([*columns, design.shared], format="csr")
+        levels = end - self.per_item
+        self.prior_mean = np.concatenate(
+            [np.tile(design.beta_prior.mean, d), np.zeros(levels), design.alpha_prior.mean]
+        )
+        # The effects' share is left out, since it changes with their spread.
+        self.prior_precision = sp.block_diag(
+            [
+                sp.kron(sp.eye_array(d), sp.csr_array(design.beta_prior.precision), format="csr"),
+                sp.csr_array((levels, levels)),
+                sp.csr_array(design.alpha_prior.precision),
+            ],
+            format="csr",
+        )
+
+    def beta(self, coefficients: Floats) -> Floats:
+        """The per-item coefficients, as (covariate, item)."""
+        shape = self.design.cells.shape[1], len(self.design.covariates)
+        return coefficients[: self.per_item].reshape(shape).T
+
+    def unpack(self, coefficients: Floats) -> dict[str, Floats]:
+        """The parts that the design has, under the names that a chain's draw uses."""
+        parts = {f"effect:{name}": coefficients[where] for name, where in self.effects.items()}
+        if self.design.terms:
+            parts["alpha"] = coefficients[self.alpha]
+        if self.per_item:
+            parts["beta"] = self.beta(coefficients)
+        return parts
+
+    def mean(self, coefficients: Floats) -> Floats:
+        """The mean of each cell."""
+        mean = self.shared @ coefficients[self.per_item : self.size]
+        if self.per_item:
+            by_item = self.beta(coefficients).T @ self.design.X.T
+            everywhere = by_item.size == len(mean)
+            mean += by_item.ravel() if everywhere else self.design.cells.take(by_item.T)
+        return mean
+
+    def cross(self, values: Floats) -> Floats:
+        """The transposed design times `values`."""
+        shared = values @ self.shared
+        if not self.per_item:
+            return shared
+        return np.concatenate([(self._by_item(values) @ self.design.X).ravel(), shared])
+
+    def gram(self, weights: Floats) -> sp.csr_array:
+        """The transposed design times the design, with a weight for each cell."""
+        weighted = sp.diags_array(weights) @ self.shared
+        shared = sp.csr_array(self.shared.T @ weighted)
+        if not self.per_item:
+            return shared
+        X, d = self.design.X, self.design.cells.shape[1]
+        by_item = self._by_item(weights)
+        squares = np.stack([by_item @ (X * column[:, None]) for column in X.T], axis=1)
+        own = sp.bsr_array((squares, np.arange(d), np.arange(d + 1)))
+        mixed = self.times(weighted.T)[:, : self.per_item]
+        return sp.block_array([[own, mixed.T], [mixed, shared]], format="csr")
+
+    def times(self, left: sp.sparray) -> sp.csr_array:
+        """A sparse matrix with a column for each cell, times the design."""
+        cells, (rows, _) = self.design.cells, left.shape
+        entries, p = sp.coo_array(left), len(self.design.covariates)
+        item, observation = cells.item[entries.col], cells.observation[entries.col]
+        per_item = sp.csr_array((rows, self.per_item))
+        for k, column in enumerate(self.design.X.T):
+            values = entries.data * column[observation]
+            per_item += sp.csr_array((values, (entries.row, item * p + k)), shape=per_item.shape)
+        return sp.hstack([per_item, left @ self.shared], format="csr")
+
+    def _by_item(self, values: Floats) -> Floats:
+        n, d = self.design.cells.shape
+        return values.reshape(d, n) if len(values) == n * d else self.design.cells.spread(values).T
+
+
+def _one_per_row(values: Floats, columns: Ints, width: int) -> sp.csr_array:
+    return sp.csr_array((values, columns, np.arange(len(values) + 1)), shape=(len(values), width))
+
+
+class Conjugate:
+    """Draws the coefficients of a design without random effects, given every utility."""
+
+    def __init__(self, regression: Regression, prior_precision: sp.csr_array | None = None) -> None:
+        self.regression = regression
+        prior = regression.prior_precision if prior_precision is None else prior_precision
+        self._factor = factorise(regression.gram(np.ones(len(regression.design.cells))) + prior)
+        self._pull = prior @ regression.prior_mean
+
+    def draw(self, utilities: Floats, stream: Stream) -> Floats:
+        """A draw from the full conditional."""
+        whitened = self._whitened_centre(utilities) + self._noise(stream)
+        solve_upper(self._factor, whitened)
+        return whitened
+
+    def rescale_and_draw(
+        self,
+        coefficients: Floats,
+        utilities: Floats,
+        part_of_cell: Ints,
+        part_of_coefficient: Ints,
+        stream: Stream,
+    ) -> tuple[Floats, Floats]:
+        """Over-relaxed coefficients, and the factor by which each part's utilities must grow.
+
+        The factor is drawn with the coefficients integrated out. Their standardised residual is
+        independent of the utilities, so it can be carried across.
+        """
+        parts = part_of_coefficient.max() + 1
+        centre = self._whitened_centre(utilities)
+        growth = np.ones(parts)
+        if not self._pull.any():  # With other prior means the factor has no closed form.
+            unexplained = np.bincount(part_of_cell, utilities**2, parts)
+            unexplained -= np.bincount(part_of_coefficient, centre**2, parts)
+            counts, chances = np.bincount(part_of_cell, minlength=parts), np.empty(parts)
+            fill_uniform(stream, chances)
+            squares = 2 * special.gammaincinv(counts / 2, chances)
+            growth = np.sqrt(np.divide(squares, unexplained, out=growth, where=counts > 0))
+        residual = self._factor.transposed_times(coefficients) - centre
+        residual *= _OVER_RELAXATION
+        residual += np.sqrt(1 - _OVER_RELAXATION**2) * self._noise(stream)
+        whitened = growth[part_of_coefficient] * centre + residual
+        solve_upper(self._factor, whitened)
+        return whitened, growth
+
+    def _whitened_centre(self, utilities: Floats) -> Floats:
+        centre = self.regression.cross(utilities) + self._pull
+        solve_lower(self._factor, centre)
+        return centre
+
+    def _noise(self, stream: Stream) -> Floats:
+        noise = np.empty(self.regression.size)
+        fill_normal(stream, noise)
+        return noise

@@ -1,0 +1,195 @@
+"""The sections of the report, put together."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from combgraph import plots
+from combgraph._base.arguments import read_by
+from combgraph.results.checks import Check, check_all
+from combgraph._base.files import replacing
+from combgraph.plots import reading
+from combgraph.results.prediction.core import Prediction, predict
+from combgraph.plots.report import findings, markup, trust
+from combgraph.plots.report.explorer import explorer
+from combgraph._base.wording import counted
+
+if TYPE_CHECKING:
+    from combgraph.fit import Fit
+
+_MOST_TABLE_ROWS = 300
+_MOST_GROUP_SENTENCES = 24
+_MOST_CHECK_PICTURES = 4
+
+
+def write_report(
+    fit: "Fit",
+    path: str | os.PathLike[str],
+    *,
+    prediction: Prediction | None = None,
+    notes: str | Iterable[str] = (),
+    title: str | None = None,
+    by: str | Sequence[str] | None = None,
+    checks: Sequence[Check] | None = None,
+    reword: Callable[[str], str] = str,
+) -> Path:
+    """Write the data, findings, checks and methods of a fit as one HTML file that works offline.
+
+    `notes` are sentences on what was read and set aside. `by` splits the main picture, as in
+    `Prediction.plot`. By default the `prediction` is that of the fitted observations, and the
+    `checks` are all the ready ones; ``checks=[]`` runs none. `reword` is applied to each warning,
+    so that a program can spell the remedies as its own users would type them.
+    """
+    # The file is opened first, so that a bad path is found before the time is spent.
+    with replacing(path) as scratch:
+        prediction = predict(fit, progress=False) if prediction is None else prediction
+        found = _findings(fit, prediction, read_by(by))
+        checks = check_all(fit) if checks is None else checks
+        remarks = [r._replace(sentence=reword(r.sentence)) for r in trust.remarks(fit, checks)]
+        cautions = [reword(caution) for caution in dict.fromkeys(fit.model.cautions)]
+        contents, limits = explorer(prediction)
+        pairs = reading.is_pairing(fit.model.constraints)
+        page = Template(_asset("page.html")).substitute(
+            title=markup.text(title or ("Who pairs with whom" if pairs else "Fitted responses")),
+            css=_asset("report.css"),
+            cautions="".join(
+                markup.paragraph(f"Warning: {c}", "verdict doubtful") for c in cautions
+            ),
+            verdict=_verdict(remarks),
+            data=_data(fit, [notes] if isinstance(notes, str) else notes),
+            findings=found,
+            trust=_trust(fit, remarks, checks),
+            limits="".join(markup.paragraph(limit, "aside") for limit in limits),
+            methods=markup.text(trust.methods(fit)),
+            contents=markup.script_data(contents),
+            script=_asset("explorer.js"),
+        )
+        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return Path(path)
+
+
+def _asset(name: str) -> str:
+    return files("combgraph.plots.report").joinpath(name).read_text(encoding="utf-8")
+
+
+def _verdict(remarks: list[trust.Remark]) -> str:
+    doubts = list(dict.fromkeys(remark.brief for remark in remarks if remark.brief))
+    if doubts:
+        return markup.paragraph(f"Read with care: {'; '.join(doubts)}.", "verdict doubtful")
+    words = (
+        "No problem was found: the chains converged, and the model passes its predictive checks."
+    )
+    return markup.paragraph(words, "verdict sound")
+
+
+def _data(fit: "Fit", notes: Iterable[str]) -> str:
+    constraints, problem = fit.model.constraints, fit.model.problem
+    (n, d), cells = problem.records.shape, len(problem.design.cells)
+    size = counted(d, "item")
+    if reading.is_pairing(constraints):
+        size = (
+            f"{counted(d, 'possible pair')} among {counted(len(constraints.graph), 'individual')}"
+        )
+    on, unknown = int((problem.records == 1).sum()), int(np.isnan(problem.records).sum())
+    facts = [
+        f"The model was fitted to {counted(n, 'observation')} of {size}.",
+        f"Of its {cells:,} entries, {on:,} are a yes, {cells - on - unknown:,} a no and "
+        f"{unknown:,} unknown.",
+    ]
+    if cells < n * d:
+        facts.append(f"Another {n * d - cells:,} were not available in their observation.")
+    return markup.bullets([*notes, " ".join(facts)])
+
+
+def _findings(fit: "Fit", prediction: Prediction, by: list[str]) -> str:
+    summary = fit.summary()
+    said = findings.coefficients(fit) or ["There is no single coefficient to report."]
+    parts = [
+        markup.bullets(said),
+        markup.paragraph(
+            "Utility is how strongly the model favours an item; chance moves it by about 1. An "
+            "effect is called clear when its 95% credible interval leaves out zero, which happens "
+            "for about one in twenty effects that are truly absent. These are associations.",
+            "aside",
+        ),
+        *(_pairs if reading.is_pairing(prediction.constraints) else _items)(fit, prediction, by),
+    ]
+    shown = summary.head(_MOST_TABLE_ROWS)
+    table = pd.DataFrame(
+        [
+            (
+                row.Index,
+                *findings.numbers(row),
+                f"{row.ess_bulk:,.0f}",
+                f"{row.r_hat:.3f}",
+                row.note,
+            )
+            for row in shown.itertuples()
+        ],
+        columns=["term", "mean", "2.5%", "97.5%", "ESS", "R-hat", "note"],
+    )
+    forest = markup.picture(partial(plots.forest, fit), "Coefficients, each in its own units.")
+    some = f"The first {len(shown)} of" if len(shown) < len(summary) else "All"
+    parts.append(
+        markup.folded(f"{some} {len(summary):,} coefficients", markup.table(table) + forest)
+    )
+    priors = fit.model.priors.head(_MOST_TABLE_ROWS).reset_index()
+    priors[["mean", "sd"]] = priors[["mean", "sd"]].map("{:.4g}".format)
+    return "\n".join([*parts, markup.folded("Their priors", markup.table(priors))])
+
+
+def _pairs(fit: "Fit", prediction: Prediction, by: list[str]) -> list[str]:
+    assumed = [markup.paragraph(words) for words in [prediction._tables.assumption] if words]
+    if prediction._tables.all_settled:
+        caption = "Who pairs with whom, among those who paired."
+        return [*assumed, markup.picture(partial(plots.graph, prediction), caption)]
+    caption = (
+        "The chance that an individual is paired, averaged over its group. Without competition "
+        "means given that a possible partner is still free."
+    )
+    sentences = findings.pairing(prediction, by)
+    heading = f"The chance of being paired, with its {100 * prediction.level:g}% interval"
+    listing = markup.bullets(sentences[:_MOST_GROUP_SENTENCES])
+    if len(sentences) > _MOST_GROUP_SENTENCES:
+        heading += f" (the first {_MOST_GROUP_SENTENCES} of {len(sentences):,} groups)"
+    return [
+        *assumed,
+        markup.picture(partial(plots.season, prediction, by), caption),
+        markup.folded(heading, listing)
+        if len(sentences) > 4
+        else markup.paragraph(f"{heading}:") + listing,
+    ]
+
+
+def _items(fit: "Fit", prediction: Prediction, by: list[str]) -> list[str]:
+    parts = [markup.picture(partial(plots.items, prediction), "How likely each item is overall.")]
+    data = prediction.data
+    used = [name for name in fit.model.variables if name in data and name not in by]
+    axes = [name for name in used if reading.is_ordered(data[name]) and data[name].nunique() > 4]
+    splits = [name for name in used if 1 < data[name].astype(str).nunique() <= 4]
+    if axes or by:
+        x = axes[0] if axes else None
+        plot = partial(plots.season, prediction, by or splits[:1], x=x)
+        parts.append(markup.picture(plot, "How the probabilities vary between observations."))
+    return parts
+
+
+def _trust(fit: "Fit", remarks: list[trust.Remark], checks: Sequence[Check]) -> str:
+    judged = [check for check in checks if not np.isnan(check.p_value)]
+    judged = sorted(judged, key=lambda check: check.p_value)[:_MOST_CHECK_PICTURES]
+    pictures = [
+        markup.picture(check.plot, f"The records beside data simulated from the fit: {check.name}.")
+        for check in judged
+    ]
+    pictures.append(
+        markup.picture(partial(plots.trace, fit), "Each chain's draws, which should overlap.")
+    )
+    listing = markup.marked((remark.mark, remark.sentence) for remark in remarks)
+    return listing + markup.folded("Pictures of these checks", "".join(pictures))

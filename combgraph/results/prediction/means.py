@@ -1,0 +1,109 @@
+"""Mean utilities, for some posterior draws and one observation at a time."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from combgraph._base.arrays import Floats, Ints
+from combgraph.design.problem import Design
+
+if TYPE_CHECKING:
+    from combgraph.fit import Fit
+
+# The chains' streams have keys of one small number, so ours never meet them.
+_OUR_STREAMS = 2**20
+NEW_LEVELS, NOISE, REPLICATES = range(3)
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    """The stream of random numbers for one purpose."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_OUR_STREAMS, *key)))
+
+
+def flat_draws(fit: "Fit", name: str, draws: Ints) -> Floats:
+    """Some draws of a posterior variable, counting chain after chain."""
+    values = fit.posterior[name].to_numpy()
+    return values[np.divmod(draws, values.shape[1])]
+
+
+class Coefficients(NamedTuple):
+    """Posterior draws, along the first axis of each array."""
+
+    alpha: Floats
+    beta: Floats
+    effects: tuple[Floats, ...]
+
+    @classmethod
+    def of(cls, fit: "Fit", design: Design, draws: Ints, seed: int) -> "Coefficients":
+        """The draws for a design. Its new levels get effects from each draw's population."""
+        count, d = len(draws), design.cells.shape[1]
+        alpha = flat_draws(fit, "alpha", draws) if design.terms else np.zeros((count, 0))
+        beta = flat_draws(fit, "beta", draws) if design.covariates else np.zeros((count, 0, d))
+        effects = []
+        for g, group in enumerate(design.groups):
+            fitted = flat_draws(fit, f"effect_{group.name}", draws)
+            shape = len(group.levels) - fitted.shape[1], count
+            new = generator(seed, NEW_LEVELS, g).standard_normal(shape).T
+            effects.append(np.hstack([fitted, flat_draws(fit, "sd", draws)[:, [g]] * new]))
+        return cls(alpha, beta, tuple(effects))
+
+    def draw(self, k: int) -> tuple[Floats, Floats, tuple[Floats, ...]]:
+        """One draw, as `Design.mean` takes it."""
+        return self.alpha[k], self.beta[k], tuple(effect[k] for effect in self.effects)
+
+
+class Terms(NamedTuple):
+    """The design of some items in one observation."""
+
+    items: Ints
+    shared: sp.csr_array
+    x: Floats  # (covariates,), or (items, covariates)
+    codes: tuple[Ints, ...]
+
+    def part(self, columns: Ints) -> "Terms":
+        """Some of the items."""
+        if len(columns) == len(self.items):
+            return self
+        x = self.x if self.x.ndim == 1 else self.x[columns]
+        codes = tuple(codes[columns] for codes in self.codes)
+        return Terms(self.items[columns], self.shared[columns], x, codes)
+
+    def mixed(self, other: "Terms", taken: np.ndarray) -> "Terms":
+        """These terms, with those of `other` for the items that are `taken`."""
+        rows = np.arange(len(taken)) + len(taken) * taken
+        shared = sp.csr_array(sp.vstack([self.shared, other.shared], format="csr"))[rows]
+        codes = tuple(np.where(taken, *pair) for pair in zip(other.codes, self.codes, strict=True))
+        return Terms(self.items, shared, np.where(taken[:, None], other.x, self.x), codes)
+
+    def means(self, coefficients: Coefficients, draws: Ints) -> Floats:
+        """The (draws, items) mean utilities."""
+        used, position = np.unique(draws, return_inverse=True)
+        means = np.ascontiguousarray((self.shared @ coefficients.alpha[used].T).T)
+        for k in range(self.x.shape[-1]):
+            means += self.x[..., k] * coefficients.beta[:, k][np.ix_(used, self.items)]
+        for effect, codes in zip(coefficients.effects, self.codes, strict=True):
+            means += effect[np.ix_(used, codes)]
+        return means[position]
+
+    def key(self) -> Hashable:
+        """Equal for two observations only if their means are."""
+        parts = self.items, self.shared.indptr, self.shared.indices, self.shared.data, self.x
+        return tuple(part.tobytes() for part in (*parts, *self.codes))
+
+
+class TermsByObservation:
+    """A design, read one observation at a time."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, cells = design, design.cells
+        self._order = np.argsort(cells.observation, kind="stable")
+        self._first = np.searchsorted(cells.observation[self._order], np.arange(cells.shape[0] + 1))
+        self._shared = sp.csr_array(design.shared)[self._order]
+
+    def __getitem__(self, observation: int) -> Terms:
+        span = slice(self._first[observation], self._first[observation + 1])
+        cells, design = self._order[span], self._design
+        codes = tuple(group.codes[cells] for group in design.groups)
+        return Terms(design.cells.item[cells], self._shared[span], design.X[observation], codes)

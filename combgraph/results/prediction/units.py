@@ -1,0 +1,137 @@
+"""The things that probabilities are reported for: items, nodes, and edges made of units."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph.constraints import Constraints
+from combgraph.errors import CombgraphError, first_few
+
+RESULTS = (
+    *("probability", "lower", "upper", "mc_error", "observed", "expected", "count"),
+    *("no_competition", "no_competition_lower", "no_competition_upper"),
+)
+
+
+def column_of(values: Iterable[Any]) -> pd.Series:
+    """Any labels, tuples too, as one column."""
+    return pd.Series(np.fromiter(values, dtype=object)).infer_objects()
+
+
+def equal_to(column: pd.Series, value: Any) -> Bools:
+    """Where a column holds a value. A date may be given as text."""
+    if pd.api.types.is_scalar(value):
+        return (column == value).fillna(False).to_numpy(bool)
+    return np.array([type(entry) is type(value) and entry == value for entry in column], bool)
+
+
+def beside(own: Mapping[str, Any], theirs: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    """Our columns and then the user's, which get a prefix where a name is taken by ours."""
+    joined = dict(own)
+    for name, values in theirs.items():
+        while name in joined or name in RESULTS:
+            name = f"{prefix}_{name}"
+        joined[name] = values
+    return joined
+
+
+class Units:
+    """The sets of items on a graph: one for each node, then one for each edge that has units."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        self.constraints = constraints
+        self.nodes: list[Hashable] = []
+        self.split_edges: list[Hashable] = []
+        self.sets = sp.csr_array((0, len(constraints.items)))
+        if constraints.on is not None:
+            self.nodes, self.sets = constraints.incidence()
+        if constraints.has_units:
+            width = 2 + constraints.graph.is_multigraph()
+            codes, edges = pd.factorize(column_of(item[:width] for item in constraints.items))
+            units = sp.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+            self.split_edges, self.sets = list(edges), sp.vstack([self.sets, units], format="csr")
+
+    @cached_property
+    def ends(self) -> dict[str, pd.Series]:
+        """The two ends of each edge item, under their roles."""
+        if self.constraints.on != "edges":
+            return {}
+        items, roles = self.constraints.items, self.constraints.roles or ("u", "v")
+        return {role: column_of(item[k] for item in items) for k, role in enumerate(roles)}
+
+    @cached_property
+    def node_table(self) -> pd.DataFrame:
+        """Each node with its attributes, and its role if no node has both."""
+        own = {"node": column_of(self.nodes)}
+        if self.constraints.roles:
+            first, second = (set(end) for end in self.ends.values())
+            if first.isdisjoint(second):
+                role = dict.fromkeys(first, self.constraints.roles[0])
+                role |= dict.fromkeys(second, self.constraints.roles[1])
+                own["role"] = column_of(role.get(node) for node in self.nodes)
+        records = [self.constraints.graph.nodes[node] for node in self.nodes]
+        names = dict.fromkeys(name for record in records for name in record)
+        attributes = {name: column_of(r.get(name, np.nan) for r in records) for name in names}
+        return pd.DataFrame(beside(own, attributes, "node"))
+
+    @cached_property
+    def item_table(self) -> pd.DataFrame:
+        """Each item with its variables."""
+        return self.constraints.item_table()
+
+    def of_nodes(self, of: str | None) -> bool:
+        """Whether ``of=`` asks for nodes, as it does by default where there is a graph."""
+        if of not in (None, "nodes", "items") or (of == "nodes" and not self.nodes):
+            raise CombgraphError(
+                f"of is {of!r}; it can be 'items', or 'nodes' where the items are on a graph."
+            )
+        return of != "items" and bool(self.nodes)
+
+    def table(self, nodes: bool) -> pd.DataFrame:
+        """The table of nodes or of items."""
+        return self.node_table if nodes else self.item_table
+
+    def present(self, nodes: bool, available: Bools | None, n: int) -> Bools:
+        """Which nodes or items count in each observation. A node needs an available item."""
+        if available is None:
+            everyone = np.ones(len(self.nodes) if nodes else len(self.constraints.items), bool)
+            if nodes and self.constraints.on == "nodes":
+                everyone = np.diff(self.sets.indptr) > 0
+            return np.broadcast_to(everyone, (n, len(everyone)))
+        there = (self.sets[: len(self.nodes)] @ available.T).T > 0 if nodes else available
+        return np.broadcast_to(there, (n, there.shape[1]))
+
+    def recorded(self, records: Floats) -> Floats:
+        """(n, sets): 1 if an item is on, 0 if all are off, and NaN where that is unknown."""
+        on, unknown = ((self.sets @ marks.T).T > 0 for marks in (records == 1, np.isnan(records)))
+        return np.where(unknown & ~on, np.nan, on)
+
+
+def partition(table: pd.DataFrame, by: list[str]) -> tuple[Ints, pd.DataFrame]:
+    """Each row's group, and the groups' values. A missing value is a group of its own."""
+    absent = [repr(name) for name in by if name not in table]
+    if absent:
+        raise CombgraphError(
+            f"cannot group by {first_few(absent)}. Choose from {first_few(table.columns, 12)}."
+        )
+    if not by:
+        return np.zeros(len(table), int), pd.DataFrame(index=range(1))
+    try:
+        codes = table.groupby(by, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    except TypeError:
+        raise CombgraphError(
+            f"cannot group by {first_few(by)}: it holds lists or the like. Use a plain attribute."
+        ) from None
+    return codes, table[by].iloc[np.unique(codes, return_index=True)[1]].reset_index(drop=True)
+
+
+def summing(codes: Ints, groups: int, positions: Ints) -> sp.csr_array:
+    """The matrix that adds up values at `positions` by group. Those beyond `codes` are left out."""
+    kept = np.flatnonzero(positions < len(codes))
+    entries = np.ones(len(kept)), (codes[positions[kept]], kept)
+    return sp.csr_array(entries, shape=(groups, len(positions)))

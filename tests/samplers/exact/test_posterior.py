@@ -1,0 +1,190 @@
+"""The whole sampler against posteriors found by enumeration and quadrature."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import combgraph as cg
+from benchmarks import workloads
+from combgraph.blocks.network import sweep as network
+from combgraph.samplers.running.convergence import convergence
+from combgraph.design.problem import MISREPORT_PRIOR
+from tests.kernel_cases import CASES, best, feasible
+
+pytestmark = pytest.mark.filterwarnings("ignore::combgraph.errors.CombgraphWarning")
+
+GRID = np.linspace(-3, 4, 57)
+LIMIT = 4.5  # standard errors; about 400 comparisons are made in this file
+
+
+def sample(model, draws=3000):
+    return model.fit(draws=draws, warmup=200, chains=1, seed=0, progress=False)
+
+
+def errors(draws, grid, weights):
+    """How many standard errors the first two moments are from those on a weighted grid."""
+    draws, weights = np.asarray(draws).ravel(), weights / weights.sum()
+    centre = (grid * weights).sum()
+    values = np.stack([draws - centre, (draws - centre) ** 2])
+    exact = [0, ((grid - centre) ** 2 * weights).sum()]
+    batches = values.reshape(2, 30, -1).mean(axis=2)
+    return np.abs(batches.mean(axis=1) - exact) / stats.sem(batches, axis=1)
+
+
+def one_coefficient(name, records):
+    """A small model, its posterior on GRID, and each entry's posterior chance of being on."""
+    constraints = CASES[name][1]
+    rng, responses = np.random.default_rng(1), feasible(constraints)
+    d, n = responses.shape[1], 10
+    w = rng.normal(size=d)
+    noise = special.ndtri(stats.qmc.Sobol(d, seed=0).random(2**15))
+    chance = np.array(
+        [np.bincount(best(responses, a * w + noise), minlength=len(responses)) for a in GRID]
+    )
+    truth = responses[best(responses, 0.7 * w + rng.standard_normal((n, d)))]
+    Y, options, rates = truth.astype(float), {}, (0.0, 0.0)
+    if records == "misreported":
+        options["misreport"] = rates = (0.1, 0.2)
+        Y = np.where(rng.random(Y.shape) < np.where(truth, rates[1], rates[0]), 1 - Y, Y)
+    if records != "known":
+        Y[rng.random(Y.shape) < (0.2 if records == "misreported" else 0.6)] = np.nan
+    says_yes = np.where(responses, 1 - rates[1], rates[0])
+    record = np.where(np.isnan(Y)[:, None], 1, np.where(Y[:, None] == 1, says_yes, 1 - says_yes))
+    record = record.prod(axis=2)
+    if records == "tight":
+        options["tight"] = (truth @ constraints.A.T == constraints.b) & (rng.random((n, 1)) < 0.7)
+        slack = responses @ constraints.A.T < constraints.b
+        record *= options["tight"].astype(int) @ slack.T == 0
+    likelihood = chance @ record.T
+    weights = stats.norm.pdf(GRID) * likelihood.prod(axis=1)
+    given = np.einsum("gl,nl,ld->gnd", chance, record, responses) / (likelihood + 1e-300)[..., None]
+    model = cg.Model.from_arrays(
+        constraints, Y, W=np.tile(w[:, None], (n, 1, 1)), W_sd=1, **options
+    )
+    return model, weights, np.average(given, axis=0, weights=weights)
+
+
+@pytest.mark.parametrize("records", ["known", "unknown", "tight", "misreported"])
+@pytest.mark.parametrize(
+    "name",
+    ["free", "matching", "perfect", "route", "diamond", "stable sets", "intervals", "triangle"],
+)
+def test_one_coefficient_and_the_true_responses(name, records):
+    model, weights, on = one_coefficient(name, records)
+    fit = sample(model)
+    assert errors(fit.posterior["alpha"], GRID, weights).max() < LIMIT
+    if records != "known":
+        table = fit.unknown()
+        place = [model.constraints.item_names.index(str(item)) for item in table["item"]]
+        # An entry's draws decorrelate within 20 sweeps, so there are at least 150 effective ones.
+        exact = on[table["observation"], place].clip(0, 1)
+        allowed = LIMIT * np.sqrt((exact * (1 - exact) + 0.002) / 150)
+        assert (np.abs(table["probability"] - exact) < allowed).all()
+
+
+def test_that_comparison_catches_a_kernel_that_leaves_its_utilities_alone(monkeypatch):
+    model, weights, _ = one_coefficient("matching", "known")
+    monkeypatch.setattr(network, "sweep", lambda *arguments: None)
+    assert errors(sample(model).posterior["alpha"], GRID, weights).max() > LIMIT
+
+
+def test_the_conjugate_step_is_exact_on_its_own(monkeypatch):
+    from combgraph.samplers.exact import chain
+
+    monkeypatch.setattr(chain, "_CONJUGATE_EVERY", 1)
+    monkeypatch.setattr(chain.ExactChain, "_move_coefficients", lambda *arguments: np.ones(1))
+    model, weights, _ = one_coefficient("matching", "known")
+    assert errors(sample(model, 6000).posterior["alpha"], GRID, weights).max() < LIMIT
+
+
+def two_items(counts):
+    """Responses (0, 0), (1, 0), (0, 1) and (1, 1), so many times each."""
+    return np.repeat([[0, 0], [1, 0], [0, 1], [1, 1]], counts, axis=0).astype(float)
+
+
+AT_MOST_ONE = cg.Constraints([[1, 1]], [1])
+
+
+def test_estimated_misreport_rates():
+    counts = np.array([14, 9, 12, 5])
+    rates = (np.arange(50) + 0.5) / 100
+    mean, false_yes, false_no = np.meshgrid(np.linspace(-5, 5, 101), rates, rates, indexing="ij")
+    none = special.ndtr(-mean) ** 2
+    weights = stats.norm.pdf(mean) * stats.beta.pdf([false_yes, false_no], *MISREPORT_PRIOR).prod(0)
+    off, on = [1 - false_yes, false_yes], [false_no, 1 - false_no]
+    for (a, b), count in zip([(0, 0), (1, 0), (0, 1), (1, 1)], counts, strict=True):
+        one = (1 - none) / 2 * (on[a] * off[b] + off[a] * on[b])
+        weights = weights * (none * off[a] * off[b] + one) ** count
+    model = cg.Model.from_arrays(AT_MOST_ONE, two_items(counts), W_sd=1, misreport="estimate")
+    posterior = sample(model, 9000).posterior
+    assert errors(posterior["alpha"], mean, weights).max() < LIMIT
+    assert errors(posterior["misreport"][..., 0], false_yes, weights).max() < LIMIT
+    assert errors(posterior["misreport"][..., 1], false_no, weights).max() < LIMIT
+
+
+def test_a_prior_whose_mean_is_not_zero():
+    model = cg.Model(
+        AT_MOST_ONE, two_items([4, 2, 3, 0]), priors={"Intercept": cg.Normal(1.5, 0.6)}
+    )
+    none = special.ndtr(-GRID) ** 2
+    weights = stats.norm.pdf(GRID, 1.5, 0.6) * none**4 * (1 - none) ** 5
+    assert errors(sample(model).posterior["alpha"], GRID, weights).max() < LIMIT
+
+
+def test_a_random_effect_and_its_spread():
+    nones, each = np.array([1, 7, 4, 0, 5]), 8
+    Y = np.vstack([two_items([k, each - k, 0, 0]) for k in nones])
+    data = pd.DataFrame({"site": np.repeat(list("abcde"), each)})
+    model = cg.Model(
+        AT_MOST_ONE, Y, "(1 | site)", data=data, priors={"Intercept": 1, "1 | site": 1}
+    )
+    mean, sd = np.meshgrid(np.linspace(-4, 4, 81), (np.arange(100) + 0.5) / 20, indexing="ij")
+    z = np.linspace(-6, 6, 241)
+    none = special.ndtr(-mean[..., None] - sd[..., None] * z) ** 2
+    weights = stats.norm.pdf(mean) * stats.norm.pdf(sd)
+    for k in nones:
+        weights = weights * ((none**k * (1 - none) ** (each - k)) @ stats.norm.pdf(z))
+    posterior = sample(model, 6000).posterior
+    assert errors(posterior["alpha"], mean, weights).max() < LIMIT
+    assert errors(posterior["sd"], sd, weights).max() < LIMIT
+
+
+def test_per_item_and_shared_terms_with_a_direction_that_only_the_prior_informs():
+    one_of_two = cg.Constraints(None, None, A_eq=[[1, 1]], b_eq=[1])
+    Y = two_items([0, 9, 3, 0])
+    model = cg.Model.from_arrays(
+        one_of_two, Y, X=np.ones((12, 1)), W=np.ones((12, 2, 1)), X_sd=1, W_sd=2
+    )
+    first, second = np.meshgrid(*[np.linspace(-6, 6, 121)] * 2, indexing="ij")
+    chosen = special.ndtr((first - second) / np.sqrt(2))
+    weights = stats.norm.pdf(first) * stats.norm.pdf(second) * chosen**9 * (1 - chosen) ** 3
+    posterior = sample(model).posterior
+    beta = posterior["beta"].to_numpy()[0, :, 0]
+    assert errors(beta[:, 0], first, weights).max() < LIMIT
+    assert errors(beta[:, 0] - beta[:, 1], first - second, weights).max() < LIMIT
+    assert errors(posterior["alpha"], 2 * first, stats.norm.pdf(first)).max() < LIMIT
+
+
+def test_the_survey_workload_is_recovered():
+    survey = workloads.survey(20, 10)
+    model = cg.Model.from_arrays(cg.Constraints(survey.A, survey.b), survey.Y, X=survey.X)
+    beta = sample(model, 1500).posterior["beta"].to_numpy()[0]
+    lower, upper = np.quantile(beta, [0.05, 0.95], axis=0)
+    assert np.sqrt(np.mean((beta.mean(axis=0) - survey.truth) ** 2)) <= 0.10
+    assert 0.82 <= np.mean((lower < survey.truth) & (survey.truth < upper)) <= 0.97
+
+
+def test_the_ducks_give_the_reference_coefficients(public_data):
+    from benchmarks.ducks import duck_model
+
+    fit = duck_model(public_data / "waterfowl").fit(chains=2, draws=2000, seed=0, progress=False)
+    alpha = fit.posterior["alpha"].to_numpy()[..., :3]
+    spread = alpha.std(axis=(0, 1))
+    error = spread / np.sqrt(convergence(np.moveaxis(alpha, 2, 0))[:, 0])
+    rounding = np.array([0.005, 0.0005, 0.005])
+    # The reference figures come from chains of their own, taken to be as precise as ours.
+    allowed = rounding + LIMIT * np.sqrt(2) * error
+    assert (np.abs(alpha.mean(axis=(0, 1)) - [-1.85, 0.017, 0.25]) < allowed).all()
+    ends = np.quantile(alpha, [0.025, 0.975], axis=(0, 1))
+    assert (np.abs(ends - [[-2.92, -0.126, 0.02], [-0.78, 0.160, 0.49]]) < 2.7 * allowed).all()
