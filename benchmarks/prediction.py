@@ -59,7 +59,7 @@ def speed(model: cg.Model, draws: int) -> cg.Fit:
     problems = (effort["responses"] + effort["draws"] * effort["noise"]) * len(model.observations)
 
     some = range(0, fit.n_draws, fit.n_draws // 20)
-    means = np.vstack([design.cells.spread(design.mean(*fit.coefficients(k)[:3])) for k in some])
+    means = np.vstack([design.cells.as_table(design.mean(*fit.coefficients(k)[:3])) for k in some])
     utilities = means + np.random.default_rng(0).standard_normal(means.shape)
     by_loop, *looping = timed(lambda: glop_loop(model.constraints, utilities))
     by_solve, *solving = timed(lambda: model.constraints.solve(utilities))

@@ -1,6 +1,10 @@
 """The errors and warnings that a user can cause."""
 
+import sys
+import warnings
 from collections.abc import Iterable
+
+_OURS = ("combgraph", "adapters")
 
 
 class CombgraphError(ValueError):
@@ -32,3 +36,11 @@ def first_few(things: Iterable[object], shown: int = 5) -> str:
     names = [str(thing) for thing in things]
     rest = len(names) - shown
     return ", ".join(names[:shown]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def warn(message: str, category: type[Warning] = CombgraphWarning) -> None:
+    """Warn at the line of the user's code that called into the package, however deep this is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

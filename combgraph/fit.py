@@ -1,10 +1,12 @@
 """A fitted model: its draws, and all that can be asked of them."""
 
+import functools
+import inspect
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,31 +15,46 @@ import xarray as xr
 from combgraph._base.arrays import Floats
 from combgraph._base.display import card
 from combgraph.errors import CombgraphError, first_few
-from combgraph.results.posterior import for_arviz, in_doubt, labelled
-from combgraph.samplers.running.runner import Run
-from combgraph.results.summary import overview, row_labels, summarise, variables
+from combgraph.results.draws import Draws, overview
+from combgraph.results.posterior import for_arviz, in_doubt
 
+# Each method imports its own part when called, so that a fit does not wait for all of them.
 if TYPE_CHECKING:
+    from combgraph.model import Model
     from combgraph.results.checks import Check
     from combgraph.results.likelihood.scores import Score
-    from combgraph.model import Model
-    from combgraph.results.prediction.core import Prediction
+    from combgraph.results.prediction import Prediction
+    from combgraph.results.prediction.replicates import Replicates
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _explaining(method: Method) -> Method:
+    """Answer an unknown keyword with what may have been meant, as for ``predict(week=3)``."""
+    known = inspect.signature(method).parameters
+
+    @functools.wraps(method)
+    def checked(fit: "Fit", *arguments: Any, **keywords: Any) -> Any:
+        for name in keywords.keys() - known.keys():
+            remedy = "Check its spelling."
+            if name in fit.model.variables or name in fit.model.data:
+                remedy = (
+                    f"Set it with change={{{name!r}: ...}}, or in a contrast select by it with "
+                    "where=."
+                )
+            raise CombgraphError(f"there is no argument {name!r}. {remedy}")
+        return method(fit, *arguments, **keywords)
+
+    return cast(Method, checked)
 
 
 class Fit:
     """The posterior draws of a `Model`. Made by `Model.fit` or `combgraph.load`."""
 
     def __init__(
-        self,
-        model: "Model",
-        run: Run,
-        settings: Mapping[str, Any],
-        notes: Mapping[str, Any] | None = None,
+        self, model: "Model", draws: Draws, notes: Mapping[str, Any] | None = None
     ) -> None:
-        self._model, self._run = model, run
-        self._settings, self._notes = dict(settings), dict(notes or {})
-        self._posterior, self._sample_stats = labelled(model, run.draws)
-        self._summaries: dict[tuple[float, bool], pd.DataFrame] = {}
+        self._model, self._draws, self._notes = model, draws, dict(notes or {})
 
     @property
     def model(self) -> "Model":
@@ -52,12 +69,12 @@ class Fit:
         draw, group), ``effect_<group>`` (chain, draw, ``level_<group>``) and ``misreport``
         (chain, draw, error).
         """
-        return self._posterior.copy()
+        return self._draws.posterior.copy()
 
     @property
     def sample_stats(self) -> xr.Dataset:
         """What the method records at each draw, such as ``acceptance`` or ``diverging``."""
-        return self._sample_stats.copy()
+        return self._draws.sample_stats.copy()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -66,7 +83,7 @@ class Fit:
         The keys are method, seed (the one used), draws, warmup, chains, thin, options,
         interrupted, approximate (the reason, or None) and versions.
         """
-        return deepcopy(self._settings)
+        return deepcopy(dict(self._draws.settings))
 
     @property
     def notes(self) -> dict[str, Any]:
@@ -76,12 +93,12 @@ class Fit:
     @property
     def n_draws(self) -> int:
         """The number of draws kept, over all chains."""
-        return self._posterior.sizes["chain"] * self._posterior.sizes["draw"]
+        return self._draws.n_draws
 
     def coefficients(self, k: int) -> tuple[Floats, Floats, tuple[Floats, ...], Floats]:
         """Alpha, beta, each group's effects and sd in draw `k`, counting chain after chain."""
-        place = divmod(k, self._posterior.sizes["draw"])
-        design, draws = self._model.problem.design, self._run.draws
+        place = divmod(k, self._draws.posterior.sizes["draw"])
+        design, draws = self._model.problem.design, self._draws.arrays
         return (
             draws["alpha"][place].copy() if design.terms else np.zeros(0),
             draws["beta"][place].copy()
@@ -93,13 +110,7 @@ class Fit:
 
     def draws(self, term: str) -> xr.DataArray:
         """The (chain, draw) values of one row of `summary`, named after their variable."""
-        for variable in variables(self._posterior, effects=True):
-            labels = row_labels(variable)
-            if term in labels:
-                return variable[:, :, *np.unravel_index(labels.index(term), variable.shape[2:])]
-        raise CombgraphError(
-            f"this fit has no term {term!r}. Its terms are {first_few(self.summary().index)}."
-        )
+        return self._draws.of_term(term)
 
     def summary(self, level: float = 0.95, *, effects: bool = False) -> pd.DataFrame:
         """A row for each coefficient: mean, sd, lower, upper, ess_bulk, ess_tail, r_hat and note.
@@ -108,15 +119,7 @@ class Fit:
         note marks terms that are unidentified or collinear, and every row of an approximate
         method. `effects=True` adds a row for each level of each random effect.
         """
-        return self._summary(level, effects).copy()
-
-    def _summary(self, level: float, effects: bool, workers: int | None = None) -> pd.DataFrame:
-        if not isinstance(level, float) or (level, effects) not in self._summaries:
-            known = self._model._marks_for(self._settings["method"])
-            approximate = self._settings["approximate"]
-            table = summarise(self._posterior, known, approximate, level, effects, workers)
-            self._summaries[level, effects] = table
-        return self._summaries[level, effects]
+        return self._draws.summary(level, effects)
 
     def unknown(self) -> pd.DataFrame:
         """The posterior probability that each entry in doubt was truly on.
@@ -124,7 +127,7 @@ class Fit:
         The columns are observation, item, recorded and probability. The entries in doubt are
         those recorded as unknown, and with `misreport=` all that are available.
         """
-        return in_doubt(self._model, self._run.on_probability, self._settings["method"])
+        return in_doubt(self._draws.model, self._draws.on_probability, self.settings["method"])
 
     def to_arviz(self, *, log_likelihood: bool | xr.Dataset = False) -> Any:
         """The draws as the installed ArviZ takes them: InferenceData before 1.0, else a DataTree.
@@ -138,37 +141,200 @@ class Fit:
         groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
         if log_likelihood is not False:
             given = self.log_likelihood() if log_likelihood is True else log_likelihood
-            logs = for_weighting(require_own(given, self))
+            logs = for_weighting(require_own(given, self._draws))
             groups = {name: group.sel(draw=logs["draw"]) for name, group in groups.items()}
             groups["log_likelihood"] = logs.to_dataset(name="response")
-        return for_arviz(groups, self._settings["versions"]["combgraph"])
+        return for_arviz(groups, self.settings["versions"]["combgraph"])
 
-    def predict(self, data: Any = None, graph: Any = None, **options: Any) -> "Prediction":
+    @_explaining
+    def predict(
+        self,
+        data: Any = None,
+        graph: Any = None,
+        *,
+        level: float = 0.95,
+        draws: int | None = None,
+        noise: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool = True,
+        available: Any = None,
+        b: Any = None,
+        item_data: Any = None,
+        change: Mapping[str, Any] | None = None,
+        forward: bool = False,
+        consecutive: bool = False,
+        X: Any = None,
+        W: Any = None,
+    ) -> "Prediction":
         """Each item's probability with its band: as fitted, or for new `data` or a new `graph`.
 
-        The options are those of `combgraph.results.prediction.core.predict`.
+        New observations of a model with ``previous`` are a forecast, which starts from the last
+        records and steps through every period on the way. A new level of a random effect is drawn
+        from its population.
+
+        Parameters
+        ----------
+        data
+            A row for each new observation. By default, the fitted ones.
+        graph
+            Another graph of the same family.
+        level
+            The probability within each credible band.
+        draws, noise
+            Each band is from `draws` posterior draws, which all get the same `noise` draws of
+            noise. The mean is from about two thirds as many responses again, each with fresh
+            noise. By default both fall as the problem grows.
+        seed
+            By default the fit's.
+        workers, executor
+            Threads, or a ``concurrent.futures`` executor. Neither changes the result.
+        progress
+            Whether to show a progress bar.
+        available, b, item_data
+            As in `Model`, for the observations that are predicted.
+        change
+            Replaces variables, each by a value or by a function of its values.
+        forward
+            Simulate ``previous`` for the fitted observations too, in place of the records'.
+        consecutive
+            The rows of `data` are the next periods, whatever their labels.
+        X, W
+            In place of `data` and `item_data`, for a model from arrays.
         """
-        from combgraph.results.prediction.core import predict
+        from combgraph.results.prediction import predict
 
-        return predict(self, data, graph, **options)
+        return predict(
+            self, data, graph, level=level, draws=draws, noise=noise, seed=seed, workers=workers,
+            executor=executor, progress=progress, available=available, b=b, item_data=item_data,
+            change=change, forward=forward, consecutive=consecutive, X=X, W=W,
+        )  # fmt: skip
 
-    def replicate(self, *arguments: Any, **options: Any) -> Any:
-        """Responses simulated from the posterior; see `combgraph.results.checks.replicate`."""
+    @_explaining
+    def replicate(
+        self,
+        draws: int = 200,
+        *,
+        data: Any = None,
+        graph: Any = None,
+        recorded: bool = True,
+        seed: int | None = None,
+        available: Any = None,
+        b: Any = None,
+        item_data: Any = None,
+        change: Mapping[str, Any] | None = None,
+        forward: bool = False,
+        consecutive: bool = False,
+        X: Any = None,
+        W: Any = None,
+    ) -> "Replicates":
+        """Simulate the fitted observations again, or new ones, from the posterior predictive.
+
+        Parameters
+        ----------
+        draws
+            The number of replicates, each under its own posterior draw.
+        recorded
+            Whether they look as records do: with misreports, and with NaN where the real record
+            is unknown. False gives the true responses.
+        forward
+            Has no effect: ``previous`` always follows each replicate's own history.
+        data, graph, seed, available, b, item_data, change, consecutive, X, W
+            As in `predict`.
+        """
         from combgraph.results.checks import replicate
 
-        return replicate(self, *arguments, **options)
+        return replicate(
+            self, draws, data=data, graph=graph, recorded=recorded, seed=seed, available=available,
+            b=b, item_data=item_data, change=change, consecutive=consecutive, X=X, W=W,
+        )  # fmt: skip
 
-    def check(self, statistic: Any, *arguments: Any, **options: Any) -> "Check":
-        """Compare a statistic of the records with its replicates; see `combgraph.results.checks.check`."""
+    def check(
+        self,
+        statistic: str | Callable[[Any], Any],
+        draws: int = 200,
+        *,
+        graphs: bool = False,
+        seed: int | None = None,
+    ) -> "Check":
+        """A posterior predictive check: a statistic of the records beside that of replicates.
+
+        Parameters
+        ----------
+        statistic
+            ``"count"`` (of items on in each observation), ``"frequency"`` (of each item),
+            ``"kept"`` (items that were also on the last time they were known),
+            ``"correlation:weight"`` (of any numeric attribute at the two ends of the edges that
+            are on), or a function of the (n, d) responses that returns one number or several.
+        draws
+            The number of replicates, at least 40.
+        graphs
+            Give the function a list of n graphs in place of the array.
+        seed
+            By default the fit's.
+        """
         from combgraph.results.checks import check
 
-        return check(self, statistic, *arguments, **options)
+        return check(self, statistic, draws, graphs=graphs, seed=seed)
 
-    def contrast(self, *arguments: Any, **options: Any) -> Any:
-        """A difference in probability, with its interval; see `combgraph.results.contrasts.contrast`."""
+    @_explaining
+    def contrast(
+        self,
+        change: Mapping[str, Any] | None = None,
+        *,
+        baseline: Mapping[str, Any] | None = None,
+        where: Mapping[str, Any] | None = None,
+        versus: Mapping[str, Any] | None = None,
+        focal: bool = False,
+        of: str | None = None,
+        data: Any = None,
+        graph: Any = None,
+        level: float = 0.95,
+        draws: int | None = None,
+        noise: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool = True,
+        available: Any = None,
+        b: Any = None,
+        item_data: Any = None,
+        forward: bool = False,
+        consecutive: bool = False,
+        X: Any = None,
+        W: Any = None,
+    ) -> pd.DataFrame:
+        """Two mean probabilities and their difference, each with its credible interval.
+
+        The rows are first, second and difference; the columns mean, lower, upper and mc_error.
+
+        Parameters
+        ----------
+        change, baseline
+            The variables to replace for the first mean and for the second, each by a value or by
+            a function of its values.
+        where, versus
+            What the first mean is over, and the second (by default the same). Each maps a column
+            of the data, or of the nodes or items, to a value, a list of values, or a function
+            that returns a mask.
+        focal
+            Change only the items of what `where` selects, and leave their rivals as they are.
+        of
+            ``"nodes"`` or ``"items"``, as in `Prediction.groups`.
+        data, graph, level, draws, noise, seed, workers, executor, progress
+            As in `predict`.
+        available, b, item_data, forward, consecutive, X, W
+            As in `predict`.
+        """
         from combgraph.results.contrasts import contrast
 
-        return contrast(self, *arguments, **options)
+        return contrast(
+            self, change, baseline=baseline, where=where, versus=versus, focal=focal, of=of,
+            data=data, graph=graph, level=level, draws=draws, noise=noise, seed=seed,
+            workers=workers, executor=executor, progress=progress, available=available, b=b,
+            item_data=item_data, forward=forward, consecutive=consecutive, X=X, W=W,
+        )  # fmt: skip
 
     def log_likelihood(
         self,
@@ -188,7 +354,7 @@ class Fit:
         """
         from combgraph.results.likelihood.pointwise import log_likelihood
 
-        return log_likelihood(self, draws, particles, seed, workers, progress)
+        return log_likelihood(self._draws, draws, particles, seed, workers, progress)
 
     def loo(self, log_likelihood: xr.Dataset | None = None, **options: Any) -> "Score":
         """Leave-one-observation-out cross-validation by Pareto-smoothed importance sampling.
@@ -203,7 +369,7 @@ class Fit:
             log_likelihood = self.log_likelihood(**options)
         elif options:
             raise CombgraphError(f"give loo() a log-likelihood or {first_few(options)}, not both.")
-        return loo(require_own(log_likelihood, self), self._model.problem.records)
+        return loo(require_own(log_likelihood, self._draws), self._model.problem.records)
 
     def kfold(self, folds: Any = 5, *, seed: int = 0, **options: Any) -> "Score":
         """K-fold cross-validation of the items' log score, with one new fit for each fold.
@@ -214,7 +380,7 @@ class Fit:
         """
         from combgraph.results.likelihood.folds import kfold
 
-        return kfold(self, folds, seed, options)
+        return kfold(self._draws, folds, seed, options)
 
     def save(
         self,
@@ -231,25 +397,64 @@ class Fit:
         """
         from combgraph.results.saving.writing import save
 
-        return save(
-            self, self._run.on_probability, path, self._notes if notes is None else notes, omit
-        )
+        return save(self._draws, path, self._notes if notes is None else notes, omit)
 
-    def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
-        """Write a report as one HTML file; see `combgraph.plots.report.write_report`."""
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        prediction: "Prediction | None" = None,
+        notes: str | Iterable[str] = (),
+        title: str | None = None,
+        by: str | Sequence[str] | None = None,
+        checks: "Sequence[Check] | None" = None,
+        reword: Callable[[str], str] = str,
+    ) -> Path:
+        """Write the data, findings, checks and methods as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path
+            The file. An earlier one is replaced only by a whole one.
+        prediction
+            By default, that of the fitted observations.
+        notes
+            Sentences on what was read and set aside.
+        title
+            The page's heading.
+        by
+            Splits the main picture, as in `Prediction.plot`.
+        checks
+            By default all the ready ones; ``[]`` runs none.
+        reword
+            Is applied to each warning, so that a program can spell the remedies as its own users
+            would type them.
+        """
         from combgraph.plots.report import write_report
 
-        return write_report(self, path, **options)
-
-    def _applied_to(self, model: "Model") -> "Fit":
-        """The same draws, for other observations with the same coefficients."""
-        return Fit(model, self._run._replace(on_probability=None), self._settings)
+        return write_report(
+            self, path, prediction=prediction, notes=notes, title=title, by=by, checks=checks,
+            reword=reword,
+        )  # fmt: skip
 
     def __repr__(self) -> str:
-        headline, table, remarks = overview(self)
+        headline, table, remarks = overview(self._draws)
         text = table.to_string(max_colwidth=50, float_format="{:.4g}".format)
         return "\n".join([headline, text, *remarks])
 
     def _repr_html_(self) -> str:
-        headline, table, remarks = overview(self)
+        headline, table, remarks = overview(self._draws)
         return card(headline, {}, table=table, notes=remarks)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """The fit that `Fit.save` wrote to `path`, with its model and graph.
+
+    No code from the file is run. A file that is cut off, damaged, of another kind or from a newer
+    combgraph raises `CombgraphError`.
+    """
+    from combgraph.model import Model
+    from combgraph.results.saving.reading import read
+
+    draws, notes = read(path)
+    return Fit(Model._of(draws.model), draws, notes)

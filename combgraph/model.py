@@ -1,26 +1,23 @@
 """A regression of responses on covariates, checked and ready to fit."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from combgraph._base.display import card
 from combgraph.constraints import Constraints
-from combgraph.design import describing
+from combgraph.design import describing, notes
+from combgraph.design.identification import Identification, identify
 from combgraph.design.priors import by_column
+from combgraph.design.problem import Problem
 from combgraph.design.scenario import Scenario
 from combgraph.design.specification import Specification, specify
-from combgraph.design.tables import new_arrays, read_arrays
-from combgraph._base.display import card
-from combgraph.errors import CombgraphError, CombgraphWarning
-from combgraph.design.identification import Identification, identify
-from combgraph.design.identification.separation import separation
-from combgraph.design.problem import Problem
+from combgraph.design.tables import read_arrays
+from combgraph.errors import CombgraphError, warn
 
 if TYPE_CHECKING:
     from combgraph.fit import Fit
@@ -75,8 +72,8 @@ class Model:
         )  # fmt: skip
         cautions = (cautions,) if isinstance(cautions, str) else tuple(map(str, cautions))
         vars(self)["_specification"] = replace(specification, cautions=cautions)
-        for note in self._warnings:
-            warnings.warn(note, CombgraphWarning, stacklevel=2)
+        for note in notes.when_made(self._specification):
+            warn(note)
 
     @classmethod
     def from_arrays(
@@ -117,8 +114,8 @@ class Model:
             priors=priors, available=available, b=b, tight=tight, misreport=misreport,
         )  # fmt: skip
         model = cls._of(specification)
-        for note in model._warnings:
-            warnings.warn(note, CombgraphWarning, stacklevel=2)
+        for note in notes.when_made(specification):
+            warn(note)
         return model
 
     @classmethod
@@ -133,7 +130,7 @@ class Model:
     @property
     def constraints(self) -> Constraints:
         """The rules that the responses keep."""
-        return self._specification.conditions.constraints
+        return self._specification.constraints
 
     @property
     def problem(self) -> Problem:
@@ -148,19 +145,17 @@ class Model:
     @property
     def observations(self) -> pd.Index:
         """The observations' labels."""
-        return self._specification.conditions.data.index
+        return self._specification.observations
 
     @property
     def formula(self) -> str | None:
         """The formula of the shared terms, if there is one."""
-        source = self._specification.coding.shared.source
-        return source if isinstance(source, str) else None
+        return self._specification.formula
 
     @property
     def per_item(self) -> str | None:
         """The formula of each item's own terms, if there is one."""
-        source = self._specification.coding.per_item.source
-        return source if isinstance(source, str) else None
+        return self._specification.per_item
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -170,12 +165,12 @@ class Model:
     @property
     def column_terms(self) -> tuple[str, ...]:
         """For each shared coefficient, the term of the formula that it belongs to."""
-        return tuple(column.term for column in self._specification.coding.shared.columns)
+        return self._specification.column_terms
 
     @property
     def priors(self) -> pd.DataFrame:
         """The mean and sd of each coefficient's prior, and the scale of each spread's."""
-        return describing.priors(self._specification.coding)
+        return self._specification.priors
 
     @property
     def item_variables(self) -> pd.DataFrame:
@@ -185,62 +180,21 @@ class Model:
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the variables that the model uses."""
-        return self._specification.coding.variables
+        return self._specification.variables
 
     def variable(self, name: str) -> pd.Series:
         """A variable's fitted values: one for each observation, item or entry that it varies by."""
-        conditions, states = self._specification.conditions, self._specification.states
-        variables = conditions.variables(None if states is None else states[:-1])
-        own = name not in self._specification.coding.shared.formula.variables and name in self.data
-        return replace(variables, per_item=own).sample([name]).values[name]
+        return self._specification.variable(name)
 
-    @cached_property
+    @property
     def identification(self) -> Identification:
         """The coefficients that the rules leave unidentified, or that are collinear."""
-        return self._identification_for("exact")
-
-    @cached_property
-    def _notes(self) -> tuple[str, ...]:
-        return tuple(self._specification.notes())
-
-    @cached_property
-    def _warnings(self) -> tuple[str, ...]:
-        """What the model warns of when it is made."""
-        return tuple(filter(None, (*self._notes, self._separation_note("exact"))))
-
-    def _problem_for(self, method: str) -> Problem:
-        return self.problem.without_rules if method == "unconstrained" else self.problem
-
-    def _separation_note(self, method: str) -> str:
-        return self._specification.separation_note(separation(self._problem_for(method)))
-
-    def _marks_for(self, method: str) -> Identification:
-        """The notes of a summary. That a term is unidentified says more than that it separates."""
-        found = self._identification_for(method)
-        alpha, beta = describing.separation_marks(
-            separation(self._problem_for(method)), self.problem.design
-        )
-        return replace(
-            found, alpha_notes=alpha | found.alpha_notes, beta_notes=beta | found.beta_notes
-        )
-
-    def _identification_for(self, method: str) -> Identification:
-        return identify(self._problem_for(method))
-
-    def _identification_note(self, method: str) -> str:
-        found = self._identification_for(method)
-        items = self.constraints.item_names if found.beta_notes else ()
-        return describing.identification_note(found, self.problem, items)
-
-    def _notes_for(self, method: str) -> tuple[str, ...]:
-        return tuple(
-            filter(None, (*self.cautions, *self._warnings, self._identification_note(method)))
-        )
+        return identify(self.problem)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Plain sentences on what needs care in reading the results."""
-        return self._notes_for("exact")
+        return notes.all_notes(self._specification, "exact")
 
     def fit(
         self,
@@ -264,19 +218,15 @@ class Model:
         or on a ``concurrent.futures`` `executor`. `checkpoint` is a file to resume from after a
         kill, written every ``checkpoint_every=60`` seconds. Ctrl-C keeps the draws so far.
         """
-        from combgraph.results.sampling import fit_model
+        from combgraph.fit import Fit
+        from combgraph.results.sampling import sample
 
-        if method != "unconstrained":
-            self.problem.plan.require_exact()
-        elif (note := self._separation_note(method)) and note not in self._warnings:
-            warnings.warn(note, CombgraphWarning, stacklevel=2)
-        if note := self._identification_note(method):
-            warnings.warn(note, CombgraphWarning, stacklevel=2)
-        return fit_model(
-            self, draws=draws, warmup=warmup, chains=chains, seed=seed, method=method,
-            progress=progress, workers=workers, executor=executor, thin=thin,
+        sampled = sample(
+            self._specification, draws=draws, warmup=warmup, chains=chains, seed=seed,
+            method=method, progress=progress, workers=workers, executor=executor, thin=thin,
             checkpoint=checkpoint, **options,
         )  # fmt: skip
+        return Fit(self, sampled)
 
     def scenario(
         self,
@@ -299,15 +249,10 @@ class Model:
         steps through the periods on the way to `data`, unless `consecutive` says that its rows are
         the next ones. A model from arrays takes `X` and `W` in place of `data` and `item_data`.
         """
-        if X is not None or W is not None:
-            if self._specification.conditions.uses_graph or not (data is item_data is None):
-                raise CombgraphError(
-                    "X= and W= take the place of data= and item_data=, in a model from arrays only."
-                )
-            data, item_data = new_arrays(X, W, self.problem.design)
         return self._specification.scenario(
-            data, graph, available, b, item_data, change, forward, consecutive
-        )
+            data, graph, available=available, b=b, item_data=item_data, change=change,
+            forward=forward, consecutive=consecutive, X=X, W=W,
+        )  # fmt: skip
 
     def subset(self, rows: Any) -> "Model":
         """The model of some observations, given as positions or a mask, coded as this one is.

@@ -51,7 +51,7 @@ def colony_fit(G=None, method="exact", sd=0.2, model=None, **rules):
 def means_of(fit, observation):
     design = fit.model.problem.design
     draws = (fit.coefficients(k)[:3] for k in range(fit.n_draws))
-    return np.array([design.cells.spread(design.mean(*draw))[observation] for draw in draws])
+    return np.array([design.cells.as_table(design.mean(*draw))[observation] for draw in draws])
 
 
 def brute_force(constraints, means, noise=8000):

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph.errors import InfeasibleResponse, first_few
 from combgraph._base.rows import TOLERANCE, distinct_rows
+from combgraph.errors import InfeasibleResponse, first_few
 
 
 class Presolved(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.compiling import kernel
 from combgraph.blocks.common.latent import NO_BOUND, Latent, draw_at_threshold, evidence_for_flip
 from combgraph.blocks.common.system import indices
-from combgraph._base.compiling import kernel
 
 
 class Singles(NamedTuple):

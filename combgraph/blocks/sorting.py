@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.arrays import Bools, Ints
+from combgraph._base.rows import graph_components
 from combgraph.blocks.common.protocol import Block, Placement, Plan, Tied
 from combgraph.blocks.kinds import KINDS
-from combgraph._base.rows import graph_components
 
 
 class Sorted(NamedTuple):

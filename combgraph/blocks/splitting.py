@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import components
 from combgraph.blocks.common.protocol import Block, Candidate, Plan, Scope
 from combgraph.blocks.kinds import KINDS
 from combgraph.blocks.presolve import Presolved, presolve
-from combgraph._base.rows import components
 
 
 def make_plan(

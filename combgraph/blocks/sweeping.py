@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph._base.random import new_stream
 from combgraph._base.arrays import Floats, Ints, Mapper, Stream, for_each
+from combgraph._base.random import new_stream
 from combgraph.blocks import probit
 from combgraph.blocks.common.latent import Latent, thaw
 from combgraph.blocks.common.protocol import Job

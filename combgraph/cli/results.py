@@ -14,6 +14,7 @@ import combgraph as cg
 from combgraph.cli.spreadsheets import write_csv
 from combgraph.cli.staging import Stage, cannot_write, other_names, staged
 from combgraph.cli.terminal import as_typed, say
+from combgraph.design.notes import when_made
 from combgraph.errors import CombgraphError
 from combgraph.results.prediction.core import require_room
 
@@ -34,7 +35,7 @@ def announce(notes: Sequence[str]) -> list[str]:
 
 def repeat_cautions(model: "cg.Model") -> None:
     """Warn of what was amiss in a model's records, and of the terms that need care."""
-    for caution in (*model.cautions, *model._warnings):
+    for caution in (*model.cautions, *when_made(model._specification)):
         warnings.warn(caution, cg.CombgraphWarning, stacklevel=2)
 
 
@@ -49,7 +50,9 @@ def fit_and_write(
         if text:
             say(f"{name}: {text}")
     repeat_cautions(model)
-    require_room(model, options.chains * max(options.draws // options.thin, 1), options.noise)
+    require_room(
+        model._specification, options.chains * max(options.draws // options.thin, 1), options.noise
+    )
     fit = model.fit(
         options.draws,
         options.warmup,

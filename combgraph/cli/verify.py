@@ -16,8 +16,8 @@ from adapters.reading.tables.matrices import Matrix, read_matrix, read_vector
 from adapters.reading.tables.reader import Reader
 from combgraph.cli.graphs import read_graphml
 from combgraph.cli.terminal import say, show_warning
-from combgraph.errors import CombgraphError
 from combgraph.constraints.families import rebuild
+from combgraph.errors import CombgraphError
 
 _LARGEST_SHOWN = 12
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from combgraph._base.arguments import finite_numbers
 from combgraph._base.arrays import Bools, Floats
-from combgraph.errors import CombgraphError, first_few
 from combgraph._base.observations import as_index, is_counting
+from combgraph.errors import CombgraphError, first_few
 
 if TYPE_CHECKING:
     from combgraph.constraints.core import Constraints

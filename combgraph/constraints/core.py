@@ -11,17 +11,17 @@ import scipy.sparse as sp
 
 from combgraph._base.arguments import finite_numbers
 from combgraph._base.arrays import Bools, Floats, frozen
+from combgraph._base.display import card
+from combgraph._base.observations import as_index
+from combgraph._base.wording import counted
 from combgraph.constraints import decoding, inequalities, item_variables
 from combgraph.constraints.by_label import item_numbers, read_available
 from combgraph.constraints.encoding import Encoder
+from combgraph.constraints.families import Recipe, rebuild
 from combgraph.constraints.feasibility import Responses, require_enough_items
 from combgraph.constraints.items import Items, On, Roles
 from combgraph.constraints.right_sides import read_right_sides
-from combgraph._base.display import card
 from combgraph.errors import CombgraphError, first_few
-from combgraph.constraints.families import Recipe, rebuild
-from combgraph._base.observations import as_index
-from combgraph._base.wording import counted
 
 if TYPE_CHECKING:
     from combgraph.blocks.common.protocol import Plan

@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from pandas.api.types import is_list_like, is_scalar
 
 from combgraph._base.arrays import Floats
+from combgraph._base.limits import require_memory
+from combgraph._base.observations import as_index, order_of, place
 from combgraph.constraints.items import Items, Roles
 from combgraph.constraints.response_tables import is_number, is_unknown, read_table
 from combgraph.errors import CombgraphError, InfeasibleResponse
-from combgraph._base.limits import require_memory
-from combgraph._base.observations import as_index, order_of, place
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import pandas as pd
 
 from combgraph._base.arguments import require_rows
 from combgraph._base.arrays import Bools, Floats
+from combgraph._base.observations import place
 from combgraph.constraints.by_label import read_available
 from combgraph.constraints.inequalities import broken_rules, completable
 from combgraph.errors import InfeasibleResponse
-from combgraph._base.observations import place
 
 if TYPE_CHECKING:
     from combgraph.constraints.core import Constraints

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from combgraph._base.arguments import finite_matrix, finite_numbers
 from combgraph._base.arrays import Bools, Floats
-from combgraph.errors import CombgraphError
 from combgraph._base.rows import tolerances
+from combgraph.errors import CombgraphError
 
 
 def _matrix(values: Any, name: str) -> sp.csr_array:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.constraints.items import Items, Roles
 from combgraph._base.wording import unique_names
+from combgraph.constraints.items import Items, Roles
 
 
 def item_table(items: Items, roles: Roles) -> pd.DataFrame:

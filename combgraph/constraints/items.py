@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 
 from combgraph._base.arrays import Ints
-from combgraph.errors import CombgraphError, first_few
 from combgraph._base.wording import label_text, unique_names
+from combgraph.errors import CombgraphError, first_few
 
 On = Literal["edges", "nodes"] | None
 Roles = tuple[str, str] | None

@@ -1,6 +1,5 @@
 """Reading responses from a DataFrame: a column for each item, or a row for each edge."""
 
-import warnings
 from numbers import Real
 from typing import Any
 
@@ -8,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Floats
-from combgraph.constraints.items import Items, Roles
-from combgraph.errors import CombgraphError, CombgraphWarning, first_few
 from combgraph._base.observations import place
+from combgraph.constraints.items import Items, Roles
+from combgraph.errors import CombgraphError, first_few, warn
 
 _VALUE_COLUMNS = ("value", "units", "flow")
 
@@ -129,11 +128,9 @@ def _long_columns(
             {"0", "1"},
             {"False", "True"},
         ):
-            warnings.warn(
+            warn(
                 f"every row of the responses is read as an edge that is on; column {name} is "
-                'not used. If it says which are on, rename it "value".',
-                CombgraphWarning,
-                stacklevel=2,
+                'not used. If it says which are on, rename it "value".'
             )
     return time, ends + key, value
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from combgraph._base.arguments import finite_numbers, require_rows
 from combgraph._base.arrays import Floats
-from combgraph.errors import CombgraphError, first_few
 from combgraph._base.limits import require_memory
 from combgraph._base.observations import is_counting, place
+from combgraph.errors import CombgraphError, first_few
 
 
 def read_right_sides(

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Floats
-from combgraph.errors import CombgraphError
 from combgraph._base.observations import is_counting
+from combgraph.errors import CombgraphError
 
 TIME_WORDS = ("time", "period", "date", "day", "week", "month", "season", "year")
 _DATE_FORMATS = ("ISO8601", "%b %Y", "%B %Y")

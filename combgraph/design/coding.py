@@ -14,9 +14,9 @@ from combgraph.design.columns import Column, lay_out, matrix
 from combgraph.design.factors import State, code, code_group
 from combgraph.design.formula import INTERCEPT, Formula, parse
 from combgraph.design.priors import DEFAULT_SPREAD, Marginals, choose, marginals
+from combgraph.design.problem import Cells, Design, Group
 from combgraph.design.variables import Variables
 from combgraph.errors import CombgraphError
-from combgraph.design.problem import Cells, Design, Group
 
 # A formula's text, or the names of ready-made columns, or nothing.
 Source = str | list[str] | None

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Floats, Ints
+from combgraph._base.limits import require_memory
 from combgraph.design.factors import Coded, State
 from combgraph.design.formula import INTERCEPT, Formula, Term
-from combgraph._base.limits import require_memory
 
 # A factor's label, and a position among its levels or its numeric fields.
 Piece = tuple[str, int]

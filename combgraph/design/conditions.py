@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Bools, Floats, Ints, frozen
+from combgraph._base.limits import require_memory
+from combgraph._base.observations import is_counting
 from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.design.observations import read_data
+from combgraph.design.problem import Cells
 from combgraph.design.tables import read_availability, read_item_data
 from combgraph.design.variables import Variable, Variables
 from combgraph.errors import CombgraphError
-from combgraph._base.limits import require_memory
-from combgraph._base.observations import is_counting
-from combgraph.design.problem import Cells
 
 _BYTES_PER_CELL = 48
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Bools
+from combgraph._base.wording import counted
 from combgraph.blocks.common.protocol import Plan
 from combgraph.design.coding import Coding, Part
 from combgraph.design.formula import INTERCEPT
-from combgraph.errors import first_few
 from combgraph.design.problem import Design, Problem
-from combgraph._base.wording import counted
+from combgraph.errors import first_few
 
 if TYPE_CHECKING:
     from combgraph.design.identification import Identification

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Floats, Ints
+from combgraph._base.wording import label_text
 from combgraph.design.expressions import Expression, as_numbers
 from combgraph.design.formula import Term
 from combgraph.design.transforms import SPLINES
 from combgraph.design.variables import PREVIOUS, Variables
 from combgraph.errors import CombgraphError, first_few
-from combgraph._base.wording import label_text
 
 # What a factor learned from the fitted data: "levels" for categories; for numbers "fields" (the
 # suffix of each column's name), "mean" and "scale"; and "transforms" for the calls inside it.

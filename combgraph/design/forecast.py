@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph.design.clock import TIME_WORDS, Clock
-from combgraph.errors import TooLarge, first_few
 from combgraph._base.observations import place
 from combgraph._base.wording import counted
+from combgraph.design.clock import TIME_WORDS, Clock
+from combgraph.errors import TooLarge, first_few
 
 _MOST_STEPS = 10_000
 _SAME_TIME = 1e-3

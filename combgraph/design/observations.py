@@ -1,6 +1,5 @@
 """Matching the responses to the rows of `data`, and labelling the observations."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -8,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Floats
-from combgraph.constraints import Constraints
-from combgraph.errors import CombgraphError, CombgraphWarning, first_few
 from combgraph._base.observations import is_counting
+from combgraph.constraints import Constraints
+from combgraph.errors import CombgraphError, first_few, warn
 
 
 def read_data(data: Any, time: Hashable | None = None) -> pd.DataFrame:
@@ -106,10 +105,8 @@ def _point_out_gaps(labels: pd.Index) -> None:
         return
     steps = np.diff(labels)
     if steps.min() == 1 and steps.max() > 1:
-        warnings.warn(
+        warn(
             f"the responses have no row for the {labels.name} after "
             f"{first_few(labels[:-1][steps > 1])}, so it is not an observation. If nothing was on "
-            f"then, pass data= with a row for every {labels.name}, so that it counts.",
-            CombgraphWarning,
-            stacklevel=4,
+            f"then, pass data= with a row for every {labels.name}, so that it counts."
         )

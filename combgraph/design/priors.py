@@ -13,8 +13,8 @@ from combgraph._base.arrays import Floats
 from combgraph.design.columns import Column
 from combgraph.design.factors import level_name
 from combgraph.design.formula import parse
-from combgraph.errors import CombgraphError, first_few
 from combgraph.design.problem import Gaussian
+from combgraph.errors import CombgraphError, first_few
 
 DEFAULT_SD = 2.5
 DEFAULT_SPREAD = 1.0

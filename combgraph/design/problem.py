@@ -1,6 +1,6 @@
 """A model reduced to arrays: all that a sampler needs, and nothing about graphs or formulas."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -35,7 +35,7 @@ class Cells:
         """One value for each cell, from an array that broadcasts to (n, d)."""
         return np.broadcast_to(table, self.shape)[self.observation, self.item]
 
-    def spread(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
+    def as_table(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """An (n, d) array of the cells' values, with `fill` where there is no cell."""
         table = np.full(self.shape, fill, dtype=values.dtype)
         table[self.observation, self.item] = values
@@ -74,12 +74,33 @@ class Design:
 
     def mean(self, alpha: Floats, beta: Floats, effects: tuple[Floats, ...] = ()) -> Floats:
         """The mean of each cell, for one draw; `effects` has one array for each group."""
-        mean = self.shared @ alpha
-        if self.covariates:
-            mean += self.cells.take(self.X @ beta)
-        for group, effect in zip(self.groups, effects, strict=True):
-            mean += effect[group.codes]
-        return mean
+        cells, codes = self.cells, [group.codes for group in self.groups]
+        covariates = (column[cells.observation] for column in self.X.T)
+        draw = alpha[None], beta[None], [effect[None] for effect in effects]
+        return mean_utility(self.shared, covariates, cells.item, codes, *draw, np.zeros(1, int))[0]
+
+
+def mean_utility(
+    shared: sp.sparray,
+    covariates: Iterable[Floats],
+    items: Ints,
+    codes: Sequence[Ints],
+    alpha: Floats,
+    beta: Floats,
+    effects: Sequence[Floats],
+    draws: Ints,
+) -> Floats:
+    """The (draws, cells) means of some cells, under some of the coefficients' draws.
+
+    Each of `covariates` is one value for all the cells, or one for each. Draws run along the
+    first axis of `alpha`, `beta` and each of `effects`.
+    """
+    means = np.ascontiguousarray((shared @ alpha[draws].T).T)
+    for k, values in enumerate(covariates):
+        means += values * beta[:, k][np.ix_(draws, items)]
+    for effect, levels in zip(effects, codes, strict=True):
+        means += effect[np.ix_(draws, levels)]
+    return means
 
 
 Misreport = tuple[float, float] | Literal["estimate"] | None
@@ -105,7 +126,7 @@ class Problem:
         """The same records and design, as independent items."""
         cells = self.design.cells
         A, b = sp.csr_array((0, cells.shape[1])), np.zeros((1, 0))
-        available = cells.spread(np.ones(len(cells), bool), False)
+        available = cells.as_table(np.ones(len(cells), bool), False)
         plan = make_plan(A, b, None if available.all() else available)
         start = np.where(np.isnan(self.records), self.start, self.records == 1)
         return replace(self, A=A, b=b, plan=plan, start=start, tight=None)

@@ -8,13 +8,13 @@ import scipy.sparse as sp
 
 from combgraph._base.arguments import require_rows
 from combgraph._base.arrays import Bools, Floats
+from combgraph._base.observations import place
+from combgraph._base.wording import counted
 from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.constraints.inequalities import broken_rules
-from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
-from combgraph._base.observations import place
 from combgraph.design.problem import Misreport
-from combgraph._base.wording import counted
+from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
 
 _SHOWN = 3
 

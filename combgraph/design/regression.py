@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy import special
 
+from combgraph._base.arrays import Floats, Ints, Stream
 from combgraph._base.cholesky import factorise, solve_lower, solve_upper
 from combgraph._base.random import fill_normal, fill_uniform
-from combgraph._base.arrays import Floats, Ints, Stream
 from combgraph.design.problem import Design
 
 _OVER_RELAXATION = -0.9
@@ -102,7 +102,9 @@ class Regression:
 
     def _by_item(self, values: Floats) -> Floats:
         n, d = self.design.cells.shape
-        return values.reshape(d, n) if len(values) == n * d else self.design.cells.spread(values).T
+        return (
+            values.reshape(d, n) if len(values) == n * d else self.design.cells.as_table(values).T
+        )
 
 
 def _one_per_row(values: Floats, columns: Ints, width: int) -> sp.csr_array:

@@ -1,6 +1,5 @@
 """Observations to fit or to predict: their rules, their variables and their design."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.observations import place
+from combgraph._base.wording import counted
 from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.design import forecast
 from combgraph.design.clock import TIME_WORDS, Clock, find_clock, in_order_given
 from combgraph.design.coding import Coding
 from combgraph.design.conditions import Conditions
-from combgraph.design.variables import PREVIOUS
-from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph._base.observations import place
 from combgraph.design.problem import Design
-from combgraph._base.wording import counted
+from combgraph.design.variables import PREVIOUS
+from combgraph.errors import CombgraphError, first_few, warn
 
 
 class Forecast(NamedTuple):
@@ -100,7 +99,7 @@ def make_scenario(
         altered = _altered(fitted, new, coding, clock) | forward | (not same_items)
         scenario, assumed = _forecast(fitted, new, coding, states, change, clock, altered)
     for slip in (*assumed, *_likely_slips(fitted, new, coding, change, scenario.design)):
-        warnings.warn(slip, CombgraphWarning, stacklevel=6)
+        warn(slip)
     return scenario
 
 

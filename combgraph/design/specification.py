@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from combgraph.design import describing, previous, storing
 from combgraph.design.coding import Coding, Source, learn, read
 from combgraph.design.conditions import Conditions, columns_named
 from combgraph.design.observations import align
+from combgraph.design.problem import Design, Misreport, Problem
 from combgraph.design.records import (
     Records,
     feasible_start,
@@ -22,13 +23,9 @@ from combgraph.design.records import (
     where_available,
 )
 from combgraph.design.scenario import Scenario, make_scenario
-from combgraph.design.tables import read_availability, read_item_data
+from combgraph.design.tables import new_arrays, read_availability, read_item_data
 from combgraph.design.variables import PREVIOUS
 from combgraph.errors import CombgraphError
-from combgraph.design.problem import Design, Misreport, Problem
-
-if TYPE_CHECKING:
-    from combgraph.design.identification.separation import Separation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,36 +38,70 @@ class Specification:
     problem: Problem
     cautions: tuple[str, ...] = ()
 
-    def notes(self) -> list[str]:
-        """Sentences on what needs care, apart from identification."""
-        problem = self.problem
-        notes = describing.coding_notes(self.coding, problem.design)
-        notes += describing.record_notes(problem)
-        if self.states is not None:
-            available, misreported = self.conditions.available, problem.misreport is not None
-            notes += previous.cautions(self.states[:-1], problem.records, available, misreported)
-        return notes
+    @property
+    def constraints(self) -> Constraints:
+        """The rules that the responses keep."""
+        return self.conditions.constraints
 
-    def separation_note(self, found: "Separation") -> str:
-        """Sentences on the terms that separate the data, beyond what `notes` says of that."""
-        if not found.leading.any() or describing.record_notes(self.problem):
-            return ""
-        said = any(note.startswith(f"{PREVIOUS} separates") for note in self.notes())
-        items = self.conditions.constraints.item_names
-        return describing.separation_note(found, self.coding, items, PREVIOUS if said else "")
+    @property
+    def observations(self) -> pd.Index:
+        """The observations' labels."""
+        return self.conditions.data.index
+
+    @property
+    def formula(self) -> str | None:
+        """The formula of the shared terms, unless they came as arrays."""
+        source = self.coding.shared.source
+        return source if isinstance(source, str) else None
+
+    @property
+    def per_item(self) -> str | None:
+        """The formula of each item's own terms, unless they came as arrays."""
+        source = self.coding.per_item.source
+        return source if isinstance(source, str) else None
+
+    @property
+    def column_terms(self) -> tuple[str, ...]:
+        """For each shared coefficient, the term of the formula that it belongs to."""
+        return tuple(column.term for column in self.coding.shared.columns)
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The table of `Model.priors`."""
+        return describing.priors(self.coding)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the variables that the formulas use."""
+        return self.coding.variables
+
+    def variable(self, name: str) -> pd.Series:
+        """A variable's fitted values: one for each observation, item or entry that it varies by."""
+        variables = self.conditions.variables(None if self.states is None else self.states[:-1])
+        own = name not in self.coding.shared.formula.variables and name in self.conditions.data
+        return replace(variables, per_item=own).sample([name]).values[name]
 
     def scenario(
         self,
-        data: Any,
-        graph: Any,
-        available: Any,
-        b: Any,
-        item_data: Any,
-        change: Mapping[str, Any] | None,
-        forward: bool,
-        consecutive: bool,
+        data: Any = None,
+        graph: Any = None,
+        *,
+        available: Any = None,
+        b: Any = None,
+        item_data: Any = None,
+        change: Mapping[str, Any] | None = None,
+        forward: bool = False,
+        consecutive: bool = False,
+        X: Any = None,
+        W: Any = None,
     ) -> Scenario:
         """The fitted observations, or others; `Model.scenario` describes the arguments."""
+        if X is not None or W is not None:
+            if self.conditions.uses_graph or not (data is item_data is None):
+                raise CombgraphError(
+                    "X= and W= take the place of data= and item_data=, in a model from arrays only."
+                )
+            data, item_data = new_arrays(X, W, self.problem.design)
         new = fitted = self.conditions
         problem, as_fitted = self.problem, all(x is None for x in (graph, available, b, item_data))
         if data is not None or not as_fitted:

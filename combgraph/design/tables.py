@@ -1,6 +1,5 @@
 """Reading what differs by observation and item: `item_data`, `available`, and the array W."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -9,12 +8,12 @@ import pandas as pd
 
 from combgraph._base.arguments import finite_numbers, require_rows
 from combgraph._base.arrays import Bools, Floats, Ints, frozen
+from combgraph._base.observations import as_index, is_counting
 from combgraph.constraints import Constraints
 from combgraph.constraints.by_label import in_item_order, read_available
-from combgraph.design.variables import Variable
-from combgraph.errors import CombgraphError, CombgraphWarning, first_few
-from combgraph._base.observations import as_index, is_counting
 from combgraph.design.problem import Design
+from combgraph.design.variables import Variable
+from combgraph.errors import CombgraphError, first_few, warn
 
 _SOURCE = "item_data"
 
@@ -210,9 +209,7 @@ def _report_unmatched(keys: pd.DataFrame, matched: Bools) -> None:
             "data and the graph do, with text as text and numbers as numbers."
         )
     if not matched.all():
-        warnings.warn(
+        warn(
             f"{(~matched).sum():,} of the {len(keys):,} rows of item_data match no observation and "
-            f"item, and are not used. The first is {_describe(keys, int(matched.argmin()))}.",
-            CombgraphWarning,
-            stacklevel=5,
+            f"item, and are not used. The first is {_describe(keys, int(matched.argmin()))}."
         )

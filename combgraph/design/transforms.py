@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from combgraph.errors import CombgraphError
 from combgraph._base.limits import require_memory
+from combgraph.errors import CombgraphError
 
 _RANGE = ("lower_bound", "upper_bound")
 OPTIONS: dict[str, tuple[str, ...]] = {

@@ -10,8 +10,8 @@ import pandas as pd
 
 from combgraph._base.arrays import Bools, Ints
 from combgraph.constraints import Constraints
-from combgraph.errors import CombgraphError, first_few
 from combgraph.design.problem import Cells
+from combgraph.errors import CombgraphError, first_few
 
 PREVIOUS = "previous"
 

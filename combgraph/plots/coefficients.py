@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,7 @@ from combgraph._base.arrays import Floats
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots import style
 from combgraph.plots.style import Canvas, Panels
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
+from combgraph.results.draws import Fitted
 
 Terms = str | Sequence[str] | None
 _MOST_ROWS = 40
@@ -54,9 +52,9 @@ def _short(term: str) -> str:
     return term if len(term) <= 40 else re.sub(r"(, \w+=[^,()]+)+", ", …", term)
 
 
-def _rows(fit: "Fit", terms: Terms, level: float, ax: Canvas) -> tuple[pd.DataFrame, Axes]:
+def _rows(fit: Fitted, terms: Terms, level: float, ax: Canvas) -> tuple[pd.DataFrame, Axes]:
     """The terms to show, and a panel with a named row for each."""
-    chosen = _chosen(fit.summary(level), terms)
+    chosen = _chosen(fit._draws.summary(level), terms)
     table = chosen.head(_MOST_ROWS)
     panel = style.one_panel(ax, (6.5, 1.3 + 0.24 * len(table)))
     style.name_rows(panel, [_short(term) for term in table.index])
@@ -66,7 +64,7 @@ def _rows(fit: "Fit", terms: Terms, level: float, ax: Canvas) -> tuple[pd.DataFr
     return table, panel
 
 
-def forest(fit: "Fit", terms: Terms = None, *, level: float = 0.95, ax: Canvas = None) -> Axes:
+def forest(fit: Fitted, terms: Terms = None, *, level: float = 0.95, ax: Canvas = None) -> Axes:
     """Each coefficient's posterior mean and credible interval.
 
     `terms` names rows of ``fit.summary()``, or their beginnings; the first 40 are shown. A term
@@ -93,7 +91,7 @@ def forest(fit: "Fit", terms: Terms = None, *, level: float = 0.95, ax: Canvas =
     return panel
 
 
-def violin(fit: "Fit", terms: Terms = None, *, ax: Canvas = None) -> Axes:
+def violin(fit: Fitted, terms: Terms = None, *, ax: Canvas = None) -> Axes:
     """Each coefficient's posterior density, with its median. `terms` is as in `forest`.
 
     A term that the data cannot determine is hatched.
@@ -101,7 +99,7 @@ def violin(fit: "Fit", terms: Terms = None, *, ax: Canvas = None) -> Axes:
     table, panel = _rows(fit, terms, 0.95, ax)
     doubtful = undetermined(table)
     for row, term in enumerate(table.index):
-        draws = fit.draws(term).to_numpy().ravel()
+        draws = fit._draws.of_term(term).to_numpy().ravel()
         panel.plot(np.median(draws), row, "|", color=style.INK)
         if np.ptp(draws) > 0:
             density = _density(draws)
@@ -123,21 +121,21 @@ def _density(draws: Floats) -> tuple[Floats, Floats]:
 
 
 def _by_chain(
-    fit: "Fit",
+    fit: Fitted,
     terms: Terms,
     ax: Canvas,
     axis_names: tuple[str, str],
     draw: Callable[[Axes, Floats], list[Line2D]],
 ) -> Panels:
     """A panel for each term, in which `draw` makes a line for each chain."""
-    chosen = _chosen(fit.summary(), terms)
+    chosen = _chosen(fit._draws.summary(), terms)
     most = _MOST_PANELS if style.is_ours(ax) else np.size(np.asarray(ax, dtype=object))
     table = chosen
     if len(chosen) > most and (terms is None or len(chosen) > _MOST_ROWS):
         table = chosen.sort_values("ess_bulk", na_position="first").head(most)
     axes = style.panels(ax, len(table), (3.6, 1.7), columns=2, margin=0.7, sharex=True)
     for panel, term in zip(axes, table.index, strict=True):
-        lines = draw(panel, fit.draws(term).to_numpy())
+        lines = draw(panel, fit._draws.of_term(term).to_numpy())
         for chain, line in enumerate(lines):
             line.set(color=style.colour(chain), linestyle=style.dash(chain))
         panel.set_title(style.text(_short(term), 44), loc="left", fontsize="small")
@@ -150,7 +148,7 @@ def _by_chain(
     return style.drawn_on(axes)
 
 
-def trace(fit: "Fit", terms: Terms = None, *, ax: Canvas = None) -> Panels:
+def trace(fit: Fitted, terms: Terms = None, *, ax: Canvas = None) -> Panels:
     """The draws of each chain in order, a panel for each term. Good chains overlap.
 
     `terms` is as in `forest`. Without it, the terms with the fewest effective draws are shown:
@@ -163,7 +161,7 @@ def trace(fit: "Fit", terms: Terms = None, *, ax: Canvas = None) -> Panels:
     return _by_chain(fit, terms, ax, ("Draw", "Value"), draw)
 
 
-def rank(fit: "Fit", terms: Terms = None, *, ax: Canvas = None) -> Panels:
+def rank(fit: Fitted, terms: Terms = None, *, ax: Canvas = None) -> Panels:
     """Each chain's share of draws by rank among all chains' draws. Good chains are flat.
 
     `terms` is as in `trace`.
@@ -183,7 +181,7 @@ def rank(fit: "Fit", terms: Terms = None, *, ax: Canvas = None) -> Panels:
 
 
 def autocorrelation(
-    fit: "Fit", terms: Terms = None, *, lags: int = 50, ax: Canvas = None
+    fit: Fitted, terms: Terms = None, *, lags: int = 50, ax: Canvas = None
 ) -> Panels:
     """Each chain's autocorrelation up to `lags`. Good chains fall quickly to zero.
 

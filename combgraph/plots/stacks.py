@@ -1,6 +1,6 @@
 """The probabilities of whole responses, stacked."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,15 @@ from combgraph._base.arguments import whole_number
 from combgraph._base.limits import require_memory
 from combgraph.plots import curves, reading, style
 from combgraph.plots.style import Canvas
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
+from combgraph.results.checks import replicate
+from combgraph.results.draws import Fitted
 
 _MOST_BARS = 40
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "||||", "----", "++")
 
 
 def responses(
-    fit: "Fit",
+    fit: Fitted,
     data: Any = None,
     *,
     x: str | None = None,
@@ -35,7 +34,7 @@ def responses(
     has over 40. Without `x` there is a bar for each observation or, beyond 40, one for them all.
     """
     whole_number("most", most, 1)
-    replicates = fit.replicate(draws, data=data, seed=seed, recorded=False)
+    replicates = replicate(fit, draws, data=data, seed=seed, recorded=False)
     n, d = replicates[0].shape
     require_memory(32 * len(replicates) * n, "counting whole responses", "Ask for fewer draws=.")
     # A response is known by a random 64-bit sum, so that the replicates need not be kept.
@@ -59,7 +58,10 @@ def responses(
 
     for k, pattern in enumerate(likeliest):
         draw, row = divmod(int(first[pattern]), n)
-        on = [fit.model.constraints.item_names[j] for j in np.flatnonzero(replicates[draw][row])]
+        on = [
+            fit._draws.model.constraints.item_names[j]
+            for j in np.flatnonzero(replicates[draw][row])
+        ]
         name = style.text(" + ".join(on) or "none", 44)
         stack(codes == distinct[pattern], name, color=style.colour(k), hatch=_HATCHES[k % 8])
     if len(distinct) > most:

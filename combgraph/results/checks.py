@@ -1,25 +1,20 @@
 """Posterior predictive checks: does the model produce records like the real ones?"""
 
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from combgraph._base.arguments import whole_number
 from combgraph._base.arrays import Bools, Floats, frozen
-from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph._base.limits import require_memory
-from combgraph.results.prediction.engine import scenario_of
+from combgraph.design.scenario import Scenario
+from combgraph.errors import CombgraphError, warn
+from combgraph.results.draws import Fitted
 from combgraph.results.prediction.replicates import Replicates, as_graphs
 from combgraph.results.prediction.statistics import Statistic, are_pairs, named, traits
-from combgraph.samplers.running.settings import seed_for
-
-if TYPE_CHECKING:
-    from combgraph.design.scenario import Scenario
-    from combgraph.fit import Fit
 
 _FLAGGED_BELOW = 0.05
 _FEWEST_DRAWS = 40  # With fewer, no two-sided p-value could be flagged.
@@ -116,69 +111,69 @@ def _two_sided(observed: Floats, replicates: Floats) -> Floats:
 
 
 def replicate(
-    fit: "Fit",
+    fit: Fitted,
     draws: int = 200,
     *,
     data: Any = None,
     graph: Any = None,
     recorded: bool = True,
     seed: int | None = None,
-    **observations: Any,
+    available: Any = None,
+    b: Any = None,
+    item_data: Any = None,
+    change: Mapping[str, Any] | None = None,
+    forward: bool = False,
+    consecutive: bool = False,
+    X: Any = None,
+    W: Any = None,
 ) -> Replicates:
-    """Simulate the fitted observations again, or new ones as in `predict`, once for each draw.
+    """Responses simulated from the posterior; `Fit.replicate` describes the arguments."""
+    fitted = fit._draws
+    scenario = fitted.model.scenario(
+        data, graph, available=available, b=b, item_data=item_data, change=change, forward=True,
+        consecutive=consecutive, X=X, W=W,
+    )  # fmt: skip
+    count = whole_number("draws", draws, 1)
+    return Replicates(fitted, scenario, count, fitted.seed(seed), recorded)
 
-    They look as records do: with misreports, and with NaN where the real record is unknown.
-    ``recorded=False`` gives the true responses. ``previous`` follows each replicate's own history.
-    """
-    scenario = scenario_of(fit, data, graph, observations | {"forward": True})
-    return Replicates(fit, scenario, whole_number("draws", draws, 1), seed_for(fit, seed), recorded)
 
-
-def ready(fit: "Fit") -> list[str]:
+def ready(fit: Fitted) -> list[str]:
     """The names of the ready statistics that suit a fit."""
-    scenario = fit.model.scenario()
+    scenario = fit._draws.model.scenario()
     n, d = scenario.design.cells.shape
     names = ["count"] + ["frequency"] * (n > 1 and d <= _MOST_FREQUENCIES)
-    names += ["kept"] * (n > 1 and (are_pairs(scenario) or "previous" in fit.model.variables))
+    names += ["kept"] * (
+        n > 1 and (are_pairs(scenario) or "previous" in fit._draws.model.variables)
+    )
     return names + (list(traits(scenario)) if are_pairs(scenario) else [])
 
 
 def check(
-    fit: "Fit",
+    fit: Fitted,
     statistic: str | Callable[[Any], Any],
     draws: int = 200,
     *,
     graphs: bool = False,
     seed: int | None = None,
 ) -> Check:
-    """Compare a statistic of the records with the same statistic of `draws` replicates.
-
-    `statistic` is ``"count"`` (of items on in each observation), ``"frequency"`` (of each item),
-    ``"kept"`` (items that were also on the last time they were known), ``"correlation:weight"``
-    (of any numeric attribute at the two ends of the edges that are on), or a function that returns
-    one number or several. It gets the (n, d) array, or with `graphs` a list of n graphs.
-    """
+    """Compare a statistic of the records with its replicates; see `Fit.check`."""
     (result,) = check_all(fit, [statistic], draws, graphs=graphs, seed=seed)
     if result.forced:
-        warnings.warn(
+        warn(
             f"Nothing was checked: every replicate equals the records in {result.name}, as happens "
-            "when the rules fix it. Check something that could have come out otherwise.",
-            CombgraphWarning,
-            stacklevel=3,
+            "when the rules fix it. Check something that could have come out otherwise."
         )
     elif np.isnan(result.p_value):
-        unknown = callable(statistic) and np.isnan(fit.model.problem.records).any()
-        warnings.warn(
+        unknown = callable(statistic) and np.isnan(fit._draws.model.problem.records).any()
+        warn(
             f"Nothing was checked: {result.name} is undefined for the records, or for every "
-            "replicate." + " Unknown entries are NaN; skip them, as np.nansum does." * int(unknown),
-            CombgraphWarning,
-            stacklevel=3,
+            "replicate." + " Unknown entries are NaN; skip them, as np.nansum does." * int(unknown)
         )
     return result
 
 
 def check_all(
-    fit: "Fit",
+    fit: Fitted,
     names: Iterable[str | Callable[[Any], Any]] | None = None,
     draws: int = 200,
     *,
@@ -186,7 +181,7 @@ def check_all(
     seed: int | None = None,
 ) -> list[Check]:
     """Several checks on one set of replicates; by default, all that are `ready`."""
-    scenario, records = fit.model.scenario(), frozen(fit.model.problem.records)
+    scenario, records = fit._draws.model.scenario(), frozen(fit._draws.model.problem.records)
     statistics = [_statistic(s, scenario, graphs) for s in (ready(fit) if names is None else names)]
     replicates = replicate(fit, whole_number("draws", draws, _FEWEST_DRAWS), seed=seed)
     firsts = [statistic.function(records) for statistic in statistics]
@@ -204,7 +199,7 @@ def check_all(
     ]
 
 
-def _statistic(given: Any, scenario: "Scenario", graphs: bool) -> Statistic:
+def _statistic(given: Any, scenario: Scenario, graphs: bool) -> Statistic:
     if not callable(given):
         return named(str(given), scenario)
     name = getattr(given, "__name__", "<lambda>").replace("<lambda>", "the statistic")

@@ -1,23 +1,22 @@
 """Differences in probability, which are easier to read than coefficients under competition."""
 
-import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Bools
+from combgraph.design.scenario import Scenario
 from combgraph.design.variables import PREVIOUS
-from combgraph.errors import CombgraphError, CombgraphWarning, first_few
+from combgraph.errors import CombgraphError, first_few, warn
+from combgraph.results.draws import Fitted
 from combgraph.results.prediction.engine import (
     Options,
     Run,
     TermsOf,
     cases_of,
     choose_effort,
-    keeps_rules,
-    scenario_of,
     terms_of,
 )
 from combgraph.results.prediction.estimates import Sampled
@@ -25,10 +24,6 @@ from combgraph.results.prediction.means import Terms
 from combgraph.results.prediction.outcomes import Case
 from combgraph.results.prediction.settled import settled_nodes
 from combgraph.results.prediction.units import Units, equal_to
-
-if TYPE_CHECKING:
-    from combgraph.design.scenario import Scenario
-    from combgraph.fit import Fit
 
 
 class _Selection(NamedTuple):
@@ -40,7 +35,7 @@ class _Selection(NamedTuple):
 
 
 def contrast(
-    fit: "Fit",
+    fit: Fitted,
     change: Mapping[str, Any] | None = None,
     *,
     baseline: Mapping[str, Any] | None = None,
@@ -57,49 +52,50 @@ def contrast(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = True,
-    **observations: Any,
+    available: Any = None,
+    b: Any = None,
+    item_data: Any = None,
+    forward: bool = False,
+    consecutive: bool = False,
+    X: Any = None,
+    W: Any = None,
 ) -> pd.DataFrame:
-    """Two mean probabilities and their difference, each with its credible interval.
-
-    The first is the mean over `where`, with the variables in `change` replaced, each by a value
-    or by a function of its values. The second is the mean over `versus` (by default `where`), with
-    those in `baseline` replaced. With `focal`, only the items of what `where` selects are changed,
-    and their rivals stay as they are.
-
-    `where` and `versus` map a column of the data, or of what `Prediction.groups` groups `of`, to a
-    value, a list of values, or a function that returns a mask. The rest is as in `predict`. The
-    rows are first, second and difference; the columns mean, lower, upper and mc_error.
-    """
+    """Two mean probabilities and their difference; `Fit.contrast` describes the arguments."""
     if not change and not baseline and versus is None:
         raise CombgraphError(
             'there is nothing to compare. Give change={"weight": lambda w: w + 1}, or two '
             'selections, such as where={"sex": "F"}, versus={"sex": "M"}.'
         )
     options = Options(level, draws, noise, seed, workers, executor, progress)
-    plain = scenario_of(fit, data, graph, observations)
+    fitted = fit._draws
+    observations = {
+        "available": available, "b": b, "item_data": item_data, "forward": forward,
+        "consecutive": consecutive, "X": X, "W": W,
+    }  # fmt: skip
+    plain = fitted.model.scenario(data, graph, **observations)
     units = Units(plain.constraints)
     nodes = units.of_nodes(of)
     wishes = where, where if versus is None else versus
     selections = [_select(plain, units, nodes, wish) for wish in wishes]
     if nodes:
-        selections = _without_settled(selections, settled_nodes(plain, units, keeps_rules(fit)))
+        selections = _without_settled(selections, settled_nodes(plain, units, fitted.keeps_rules))
     if where and versus:
         _warn_of_omissions(where, versus, set(_by_observation(plain)))
     sets = units.sets[: len(units.nodes) * nodes]
 
-    def side(replaced: Any, wanted: Bools) -> tuple["Scenario", list[Case]]:
+    def side(replaced: Any, wanted: Bools) -> tuple[Scenario, list[Case]]:
         scenario = plain
         if replaced is not None:
             # The changed terms are needed for the same periods as those that they are mixed with.
             fixed = focal and plain.forecast is not None and PREVIOUS in replaced
             given = observations | ({"forward": True} if fixed else {})
-            scenario = fit.model.scenario(data, graph, change=replaced, **given)
+            scenario = fitted.model.scenario(data, graph, change=replaced, **given)
         terms = terms_of(scenario)
         if focal and replaced:
             chosen = selections[0].members
             terms = _only_for(sets.T @ chosen > 0 if nodes else chosen, terms, terms_of(plain))
             scenario = plain if plain.forecast is not None else scenario
-        cases = cases_of(scenario, sets, terms, keeps_rules(fit))
+        cases = cases_of(scenario, sets, terms, fitted.keeps_rules)
         needed = [k for k, case in enumerate(cases) if wanted[case.observations].any()]
         if scenario.forecast is not None:
             return scenario, cases[: needed[-1] + 1]
@@ -111,11 +107,11 @@ def contrast(
         shares = [[first], [second]]
     else:
         sides, shares = [side(None, first.observations | second.observations)], [selections]
-    effort = choose_effort(fit, [case for _, cases in sides for case in cases], options)
+    effort = choose_effort(fitted, [case for _, cases in sides for case in cases], options)
     one, other = (
         mean
         for (scenario, cases), chosen in zip(sides, shares, strict=True)
-        for mean in _means(Run(fit, scenario, cases, effort, options), chosen, nodes)
+        for mean in _means(Run(fitted, scenario, cases, effort, options), chosen, nodes)
     )
     estimates = [one.estimate(level, "ratio"), other.estimate(level, "ratio")]
     estimates.append(one.plus(other, -1).estimate(level, "difference"))
@@ -130,12 +126,10 @@ def contrast(
 def _without_settled(selections: list[_Selection], settled: Bools) -> list[_Selection]:
     chosen = selections[0].counted | selections[1].counted
     if (chosen & settled).any():
-        warnings.warn(
+        warn(
             f"In {(chosen & settled).sum():,} of the {chosen.sum():,} cases selected, the rules "
             "decide whether the individual pairs. That is an assumption, so they are left out. To "
-            "compare who pairs with whom, pass of='items'.",
-            CombgraphWarning,
-            stacklevel=4,
+            "compare who pairs with whom, pass of='items'."
         )
     return [one._replace(counted=one.counted & ~settled) for one in selections]
 
@@ -164,7 +158,7 @@ def _means(run: Run, selections: list[_Selection], nodes: bool) -> list[Sampled]
     return means
 
 
-def _by_observation(scenario: "Scenario") -> dict[Any, pd.Series]:
+def _by_observation(scenario: Scenario) -> dict[Any, pd.Series]:
     index = scenario.observations
     labels = {index.name or "observation": pd.Series(index.to_flat_index())}
     return labels | dict(scenario.data.items())
@@ -174,15 +168,13 @@ def _warn_of_omissions(where: Mapping[str, Any], versus: Mapping[str, Any], data
     """A column is omitted if `versus` has no other of its kind, of data or of members, for it."""
     replaced = {name in data for name in versus if name not in where}
     if omitted := [name for name in where if name not in versus and (name in data) not in replaced]:
-        warnings.warn(
+        warn(
             f"where selects by {first_few(omitted)} and versus does not, so the second mean is "
-            f"over every {omitted[0]}. Repeat it in versus, or list all its values there.",
-            CombgraphWarning,
-            stacklevel=4,
+            f"over every {omitted[0]}. Repeat it in versus, or list all its values there."
         )
 
 
-def _select(scenario: "Scenario", units: Units, nodes: bool, wishes: Any) -> _Selection:
+def _select(scenario: Scenario, units: Units, nodes: bool, wishes: Any) -> _Selection:
     if not isinstance(wishes, Mapping | None):
         raise CombgraphError('where and versus must be dicts by column, such as {"week": 6}.')
     index, data, table = scenario.observations, _by_observation(scenario), units.table(nodes)

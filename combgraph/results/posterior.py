@@ -2,18 +2,16 @@
 
 from collections.abc import Hashable, Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from combgraph._base.arrays import Floats, frozen
+from combgraph.design.specification import Specification
 from combgraph.errors import CombgraphError
 from combgraph.samplers.protocol import Arrays
-
-if TYPE_CHECKING:
-    from combgraph.model import Model
 
 ERRORS = ("false yes", "false no")
 
@@ -27,7 +25,7 @@ def as_text(labels: Sequence[Hashable]) -> list[str]:
     return [f"{label} #{position}" for position, label in enumerate(labels)]
 
 
-def labelled(model: "Model", draws: Arrays) -> tuple[xr.Dataset, xr.Dataset]:
+def labelled(model: Specification, draws: Arrays) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the sampler's statistics. They share the memory of `draws`."""
     design = model.problem.design
     axes: dict[str, dict[str, Any]] = {}
@@ -60,7 +58,7 @@ def labelled(model: "Model", draws: Arrays) -> tuple[xr.Dataset, xr.Dataset]:
     return posterior, xr.Dataset(statistics, samples)
 
 
-def in_doubt(model: "Model", probability: Floats | None, method: str) -> pd.DataFrame:
+def in_doubt(model: Specification, probability: Floats | None, method: str) -> pd.DataFrame:
     """The table of `Fit.unknown`, from each cell's chance of being on."""
     problem = model.problem
     cells = problem.design.cells

@@ -1,7 +1,7 @@
 """The table of coefficients, and the verdict on whether its draws can be trusted."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,13 @@ import xarray as xr
 
 from combgraph._base.arguments import credible_level
 from combgraph._base.arrays import Floats
-from combgraph.samplers.running.convergence import by_coefficient, convergence
+from combgraph.design.identification import Identification
 from combgraph.errors import first_few
-from combgraph._base.wording import counted
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
-    from combgraph.design.identification import Identification
+from combgraph.samplers.running.convergence import by_coefficient, convergence
 
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 400
 _MOST_ZEROS, _LEAST_ACCEPTANCE = 0.5, 0.1
-_ROWS_SHOWN = 12
 _COLUMNS = ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
 
 
@@ -43,7 +38,7 @@ def variables(posterior: xr.Dataset, effects: bool) -> Iterator[xr.DataArray]:
 
 def summarise(
     posterior: xr.Dataset,
-    identification: "Identification",
+    identification: Identification,
     approximate: str | None,
     level: Any,
     effects: bool,
@@ -70,7 +65,7 @@ def summarise(
 
 
 def _notes(
-    variable: xr.DataArray, identification: "Identification", approximate: str | None
+    variable: xr.DataArray, identification: Identification, approximate: str | None
 ) -> list[str]:
     notes = np.full(
         variable.shape[2:], f"approximate: {approximate}" if approximate else "", object
@@ -124,25 +119,3 @@ def _remedy(method: str, stats: xr.Dataset) -> str:
             'their start and the estimates may be far off. Lower block=, or use method="exact".'
         )
     return "Fit again with more draws= and warmup= before relying on these."
-
-
-def overview(fit: "Fit") -> tuple[str, pd.DataFrame, list[str]]:
-    """A headline, the summary's first rows, and remarks: what a fit shows when it is printed."""
-    settings, stats, summary = fit.settings, fit.sample_stats, fit.summary()
-    headline = (
-        f"Fit by the {settings['method']} method: {counted(stats.sizes['chain'], 'chain')} of "
-        f"{counted(stats.sizes['draw'], 'draw')}, seed {settings['seed']}"
-    )
-    shown = summary.head(_ROWS_SHOWN).round({"ess_bulk": 0, "ess_tail": 0})
-    rest, approximate = len(summary) - len(shown), settings["approximate"]
-    remarks = [
-        rest and f"summary() has {counted(rest, 'more row')}.",
-        "acceptance" in stats and f"Acceptance rate: {float(stats['acceptance'].mean()):.2f}.",
-        "diverging" in stats and f"Divergent draws: {int(stats['diverging'].sum()):,}.",
-        approximate and f"This posterior is approximate: {approximate.rstrip('.')}.",
-        settings["interrupted"] and "The run was interrupted.",
-        convergence_problem(summary, settings["method"], stats),
-        *fit.model.cautions,
-    ]
-    table = shown if shown["note"].any() else shown.drop(columns="note")
-    return headline, table, [str(remark) for remark in remarks if remark]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from combgraph._base.cholesky import factorise, solve_lower, solve_upper
 from combgraph._base.arrays import Floats
+from combgraph._base.cholesky import factorise, solve_lower, solve_upper
 from combgraph.design.regression import Regression
 
 

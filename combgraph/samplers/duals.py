@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.limits import require_memory
+from combgraph._base.rows import TOLERANCE
 from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.presolve import Presolved, presolve
-from combgraph.errors import NotIntegral
-from combgraph._base.limits import require_memory
 from combgraph.design.problem import Cells
-from combgraph._base.rows import TOLERANCE
+from combgraph.errors import NotIntegral
 
 
 class Duals(NamedTuple):
@@ -40,7 +40,7 @@ def require_integral(plan: Plan, method: str) -> None:
 def find_duals(A: sp.csr_array, b: Floats, Y: Bools, cells: Cells) -> Duals:
     """The dual variables of feasible responses `Y` (n, d) under ``A y <= b``."""
     n = len(Y)
-    position = cells.spread(np.arange(len(cells)), -1)
+    position = cells.as_table(np.arange(len(cells)), -1)
     system = presolve(A, b, position >= 0, None)
     observation, rule = np.nonzero(_active(A, b, Y, system))
     require_memory(

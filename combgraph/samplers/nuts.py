@@ -6,20 +6,19 @@ mass of each observation's dual polyhedron.
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from combgraph._base.normal import log_cdf_and_slope
 from combgraph._base.arrays import Floats, Ints
 from combgraph._base.compiling import kernel
-from combgraph.errors import CombgraphError, ConvergenceWarning
 from combgraph._base.limits import require_memory
+from combgraph._base.normal import log_cdf_and_slope
 from combgraph.design.problem import Problem
 from combgraph.design.regression import Regression
+from combgraph.errors import CombgraphError, ConvergenceWarning, warn
 from combgraph.samplers.coordinates import Coordinates
 from combgraph.samplers.duals import find_duals, require_integral
 from combgraph.samplers.protocol import Arrays
@@ -126,12 +125,11 @@ def run(
     )
     kept = _collect(trace, density)
     if divergences := int(kept["stat:diverging"].sum()):
-        warnings.warn(
+        warn(
             f"{divergences:,} of {kept['stat:diverging'].size:,} NUTS transitions diverged, so the "
             f"draws may miss part of the target. Raise target_accept= above {target_accept:g}, or "
             'use method="exact".',
             ConvergenceWarning,
-            stacklevel=2,
         )
     return kept
 

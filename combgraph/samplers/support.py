@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from combgraph.errors import CombgraphError
 from combgraph.design.problem import Problem
+from combgraph.errors import CombgraphError
 
 
 def require_plain(problem: Problem, method: str) -> None:

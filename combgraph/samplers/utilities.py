@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combgraph._base.random import new_stream
 from combgraph._base.arguments import seeded_generator, whole_number
 from combgraph._base.arrays import Bools, Floats
+from combgraph._base.limits import require_memory
+from combgraph._base.random import new_stream
 from combgraph.blocks.common.latent import NO_BOUND, new_latent, thaw
 from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.common.system import indices
@@ -16,7 +17,6 @@ from combgraph.blocks.sweeping import Sweeper, make_jobs
 from combgraph.constraints import Constraints
 from combgraph.constraints.by_label import item_numbers, read_available
 from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
-from combgraph._base.limits import require_memory
 
 
 def sample_utilities(

@@ -7,7 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph._base.rows import TOLERANCE, distinct_rows, largest_entries, lowest_totals, tolerances
+from combgraph._base.rows import (
+    TOLERANCE,
+    distinct_rows,
+    largest_entries,
+    lowest_totals,
+    tolerances,
+)
 from combgraph.verification.elimination import has_full_column_rank
 from combgraph.verification.inputs import OutOfTime
 from combgraph.verification.reduction import Submatrix

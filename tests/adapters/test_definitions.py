@@ -11,8 +11,8 @@ import pytest
 
 import adapters
 import combgraph as cg
-from combgraph.constraints import families
 from combgraph import testing
+from combgraph.constraints import families
 
 SEEDS = range(6)
 LABELS = ["a", 0, (0, 1), "0", 1, 2.5, frozenset("x"), ("a",), "z"]

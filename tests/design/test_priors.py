@@ -127,12 +127,14 @@ def test_arrays_are_used_as_given():
     X, W = rng.normal(100, 1, (5, 2)), rng.normal(100, 1, (5, 4, 3))
     fitted = cg.Model.from_arrays(free(4), np.ones((5, 4)), X=X, W=W, W_sd=[1, 2, 3])
     design, alpha, beta = fitted.problem.design, rng.normal(size=3), rng.normal(size=(2, 4))
-    np.testing.assert_allclose(design.cells.spread(design.mean(alpha, beta)), W @ alpha + X @ beta)
+    np.testing.assert_allclose(
+        design.cells.as_table(design.mean(alpha, beta)), W @ alpha + X @ beta
+    )
     np.testing.assert_allclose(design.alpha_prior.precision, np.diag([1, 1 / 4, 1 / 9]))
     np.testing.assert_allclose(design.beta_prior.precision, np.eye(2) / 10)
     new = fitted.scenario(X=X[:2] + 1, W=W[3:]).design
     expected = W[3:] @ alpha + (X[:2] + 1) @ beta
-    np.testing.assert_allclose(new.cells.spread(new.mean(alpha, beta)), expected)
+    np.testing.assert_allclose(new.cells.as_table(new.mean(alpha, beta)), expected)
     with pytest.raises(cg.CombgraphError, match="Pass W="):
         fitted.scenario(X=X[:2])
 

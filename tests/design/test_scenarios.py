@@ -15,7 +15,7 @@ TIMED = WEEKS.set_index("week")
 
 
 def table(design):
-    return design.cells.spread(design.shared @ np.arange(1.0, len(design.terms) + 1))
+    return design.cells.as_table(design.shared @ np.arange(1.0, len(design.terms) + 1))
 
 
 def test_new_data_and_a_new_graph_are_coded_as_the_fit_was():

@@ -11,9 +11,9 @@ from scipy import integrate, special, stats
 import combgraph as cg
 from benchmarks.paper.agreement import Moments, closed_form
 from benchmarks.workloads import colony, survey
-from combgraph.samplers.running.methods import find_method
 from combgraph.samplers import nuts, pseudo_marginal
 from combgraph.samplers.pseudo_marginal import hits
+from combgraph.samplers.running.methods import find_method
 from tests.small_systems import every_response, system
 
 pytestmark = pytest.mark.filterwarnings("ignore::combgraph.errors.ConvergenceWarning")
@@ -137,7 +137,7 @@ def test_hits_are_as_frequent_as_in_plain_simulation(name):
     cells, contests = problem.design.cells, hits.list_contests(problem)
     mean = 1.6 * problem.records - 0.8
     counts = hits.count_hits(contests, cells.take(mean), trials, rng)
-    for i, available in enumerate(cells.spread(np.ones(len(cells), bool), False)):
+    for i, available in enumerate(cells.as_table(np.ones(len(cells), bool), False)):
         responses = every_response(problem.A, problem.b[0], available)
         zeta = mean[i] + rng.standard_normal((trials, cells.shape[1]))
         plain = (responses[(zeta @ responses.T).argmax(axis=1)] == problem.start[i]).all(1).sum()

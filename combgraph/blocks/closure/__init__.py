@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import graph_components, opposing_signs, unit_columns
 from combgraph.blocks.closure import respond, sweep
 from combgraph.blocks.closure.solve import MIN_CUT
 from combgraph.blocks.common.cones import chance_by_active_rules
@@ -27,7 +28,6 @@ from combgraph.blocks.common.system import System, shards
 from combgraph.blocks.common.tying import active_system, without_loose_cells
 from combgraph.blocks.integral.cone import by_simplex
 from combgraph.blocks.listed.respond import list_small
-from combgraph._base.rows import graph_components, opposing_signs, unit_columns
 
 _WORTH_LISTING = 12, 200  # the most items and responses
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.compiling import compiled, kernel
 from combgraph.blocks.closure.solve import differences
 from combgraph.blocks.common.stacks import Stack
-from combgraph._base.compiling import compiled, kernel
 
 MOST_ITEMS = 300
 

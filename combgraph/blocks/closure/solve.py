@@ -4,10 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import column_ends
 from combgraph.blocks.common.or_tools import FINEST, Answer, Backend, failure, whole
 from combgraph.blocks.common.protocol import Block
 from combgraph.blocks.common.stacks import Stack
-from combgraph._base.rows import column_ends
 
 
 def differences(problems: Stack, flipped: Bools, missing: int) -> tuple[Ints, Ints, Floats]:

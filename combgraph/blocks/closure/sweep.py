@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph._base.random import normal
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.compiling import inlined, kernel
+from combgraph._base.random import normal
+from combgraph._base.rows import opposing_signs
 from combgraph.blocks.common.latent import (
     Latent,
     draw_at_threshold,
@@ -21,8 +23,6 @@ from combgraph.blocks.common.latent import (
     side_of,
 )
 from combgraph.blocks.common.system import Adjacency, System, adjacency, indices
-from combgraph._base.compiling import inlined, kernel
-from combgraph._base.rows import opposing_signs
 
 _ROUNDING = 1e-12
 

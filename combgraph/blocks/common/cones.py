@@ -8,12 +8,12 @@ import scipy.sparse as sp
 from scipy.special import log_ndtr
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.limits import require_memory
+from combgraph._base.rows import TOLERANCE, components
 from combgraph.blocks.common.importance import Effort, Estimate, sampled
 from combgraph.blocks.common.protocol import Rules
 from combgraph.blocks.common.quadrature import one_rule
 from combgraph.errors import TooLarge
-from combgraph._base.limits import require_memory
-from combgraph._base.rows import TOLERANCE, components
 
 KFOLD = "Use fit.kfold(), which scores the items one by one and needs no likelihood."
 MOST_ITEMS = 20_000

@@ -20,10 +20,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph._base.normal import log_cdf
-from combgraph._base.random import fill_normal, normal_beyond, uniform
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
 from combgraph._base.compiling import inlined, kernel
+from combgraph._base.normal import log_cdf
+from combgraph._base.random import fill_normal, normal_beyond, uniform
 
 HELD = 0
 STILL, EITHER_SIGN = 0, 2

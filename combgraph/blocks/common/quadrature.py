@@ -10,9 +10,9 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from combgraph._base.normal import LOG_ROOT_TWO_PI, log_cdf_and_slope
 from combgraph._base.arrays import Floats
 from combgraph._base.compiling import kernel
+from combgraph._base.normal import LOG_ROOT_TWO_PI, log_cdf_and_slope
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _NEGLIGIBLE = 30.0  # The fall in the log of the integrand beyond which it is ignored.

@@ -9,10 +9,10 @@ unbiased estimate of the response's probability. The kernels differ in how they 
 
 from typing import NamedTuple
 
-from combgraph._base.normal import log_cdf_and_slope
-from combgraph._base.random import normal_above
 from combgraph._base.arrays import Floats, Stream
 from combgraph._base.compiling import inlined
+from combgraph._base.normal import log_cdf_and_slope
+from combgraph._base.random import normal_above
 
 
 class Particles(NamedTuple):

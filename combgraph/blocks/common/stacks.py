@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph.blocks.common.protocol import Block, Plan
 from combgraph._base.rows import TOLERANCE, side_by_side
+from combgraph.blocks.common.protocol import Block, Plan
 
 
 class Stack(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import TOLERANCE, side_by_side
 from combgraph.blocks.common.protocol import Block, Placement, Plan, Rules
 from combgraph.blocks.common.system import System, join
-from combgraph._base.rows import TOLERANCE, side_by_side
 
 
 def active_system(blocks: Sequence[Block], placement: Placement) -> System:

@@ -9,6 +9,7 @@ from scipy import linalg, optimize
 
 from combgraph import verification
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import TOLERANCE
 from combgraph.blocks.common.cones import chance_by_active_rules
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
@@ -33,7 +34,6 @@ from combgraph.blocks.integral import sweep
 from combgraph.blocks.integral.cone import by_simplex
 from combgraph.blocks.integral.solve import SIMPLEX
 from combgraph.blocks.listed.respond import list_small
-from combgraph._base.rows import TOLERANCE
 
 _WORTH_LISTING = 64, 4000  # the most items and responses
 

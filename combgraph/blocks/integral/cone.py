@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph.blocks.common.cones import KFOLD
-from combgraph.blocks.common.sequential import Particles, copy_table, draw_margin
 from combgraph._base.compiling import compiled, kernel
 from combgraph._base.limits import require_memory
+from combgraph.blocks.common.cones import KFOLD
+from combgraph.blocks.common.sequential import Particles, copy_table, draw_margin
 
 _TINY = 1e-9
 

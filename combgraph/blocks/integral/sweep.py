@@ -10,8 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph._base.random import normal
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.compiling import inlined, kernel
+from combgraph._base.limits import require_memory
+from combgraph._base.random import normal
+from combgraph._base.rows import components
 from combgraph.blocks.common.latent import (
     Latent,
     draw_at_threshold,
@@ -20,9 +23,6 @@ from combgraph.blocks.common.latent import (
     side_of,
 )
 from combgraph.blocks.common.system import System, indices, starts
-from combgraph._base.compiling import inlined, kernel
-from combgraph._base.limits import require_memory
-from combgraph._base.rows import components
 
 _TOLERANCE = 1e-9
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Ints
+from combgraph._base.compiling import compiled
 from combgraph.blocks.common.importance import Effort, Estimate, sampled
 from combgraph.blocks.common.sequential import Particles, draw_margin
-from combgraph._base.compiling import compiled
 
 
 def chance_in_list(y: Bools, responses: np.ndarray, items: Ints, effort: Effort) -> Estimate:

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from combgraph import verification
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.compiling import compiled
 from combgraph.blocks.common.stacks import Stack
 from combgraph.blocks.common.system import System
-from combgraph._base.compiling import compiled
 
 _MOST_LISTS = 200
 

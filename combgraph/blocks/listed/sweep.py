@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph._base.random import normal
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.compiling import inlined, kernel, spliced
+from combgraph._base.random import normal
 from combgraph.blocks.common.latent import (
     Latent,
     draw_at_threshold,
@@ -15,7 +16,6 @@ from combgraph.blocks.common.latent import (
     side_of,
 )
 from combgraph.blocks.common.system import indices
-from combgraph._base.compiling import inlined, kernel, spliced
 
 
 class Listing(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import opposing_signs, unit_columns
 from combgraph.blocks.common.cones import chance_by_active_rules
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
@@ -28,7 +29,6 @@ from combgraph.blocks.network import respond, sweep
 from combgraph.blocks.network.cone import along_arcs
 from combgraph.blocks.network.flow_graph import tighten
 from combgraph.blocks.network.solve import MIN_COST_FLOW
-from combgraph._base.rows import opposing_signs, unit_columns
 
 
 class Network:

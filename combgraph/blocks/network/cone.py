@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph.blocks.common.cones import KFOLD
-from combgraph.blocks.common.sequential import Particles, copy_table, draw_margin
 from combgraph._base.compiling import compiled, inlined
 from combgraph._base.limits import require_memory
+from combgraph.blocks.common.cones import KFOLD
+from combgraph.blocks.common.sequential import Particles, copy_table, draw_margin
 
 
 def along_arcs(

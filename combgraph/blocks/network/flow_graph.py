@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph.blocks.common.system import Adjacency, System
 from combgraph._base.rows import column_ends, graph_components
+from combgraph.blocks.common.system import Adjacency, System
 
 ROOT = 0
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.compiling import inlined, kernel
 from combgraph.blocks.common.latent import Latent
 from combgraph.blocks.common.system import Adjacency
 from combgraph.blocks.network.flow_graph import ROOT, CellGraph
-from combgraph._base.compiling import inlined, kernel
 
 _MARGIN, _WIDEST_STEP = 0.3, 1.0
 _FEW_ARCS = 24  # Where no node has more, keeping lists costs more than it saves.

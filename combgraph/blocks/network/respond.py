@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.compiling import compiled, inlined, kernel
 from combgraph.blocks.common.stacks import Stack
 from combgraph.blocks.network.solve import Arcs
-from combgraph._base.compiling import compiled, inlined, kernel
 
 MOST_NODES = 160
 _PLANES = 3

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import column_ends
 from combgraph.blocks.common.or_tools import FINEST, Answer, Backend, failure, whole
 from combgraph.blocks.common.protocol import Block
 from combgraph.blocks.common.stacks import Stack
-from combgraph._base.rows import column_ends
 
 
 class Arcs(NamedTuple):

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph._base.random import normal
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.compiling import inlined, kernel, signed
+from combgraph._base.random import normal
 from combgraph.blocks.common.latent import (
     EITHER_SIGN,
     STILL,
@@ -26,7 +27,6 @@ from combgraph.blocks.common.system import System, adjacency, indices
 from combgraph.blocks.network.flow_graph import ROOT, CellGraph, flow_graph
 from combgraph.blocks.network.heap import Frontier, drop_nearest, new_frontier, offer
 from combgraph.blocks.network.nearby import Nearby, consider, new_nearby, relist, widen
-from combgraph._base.compiling import inlined, kernel, signed
 
 _NONE = -1
 _FORWARD, _BACKWARD = 1.0, -1.0

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats
-from combgraph.errors import first_few
 from combgraph.design.identification.differences import Differences
 from combgraph.design.identification.null_space import Flats, flat_directions
 from combgraph.design.problem import Design, Gaussian, Problem
 from combgraph.design.regression import Regression
+from combgraph.errors import first_few
 
 # Equalities tie per-item coefficients densely; beyond this many, only shared terms are checked.
 _MOST_TIED = 3000

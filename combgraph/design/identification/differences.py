@@ -14,7 +14,7 @@ class Differences:
 
     def __init__(self, problem: Problem) -> None:
         cells, plan = problem.design.cells, problem.plan
-        cell_of = cells.spread(np.arange(len(cells), dtype=np.int32), -1)
+        cell_of = cells.as_table(np.arange(len(cells), dtype=np.int32), -1)
         on = cells.take(problem.start)
         # Slack rules do not narrow this space, so every cell may be taken as certain.
         kinds = sort_cells(plan, cell_of, on, np.ones(len(cells), bool))

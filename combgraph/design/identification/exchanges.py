@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import TOLERANCE, graph_components
 from combgraph.design.problem import Problem
 from combgraph.design.regression import Regression
-from combgraph._base.rows import TOLERANCE, graph_components
 
 # With a column's typical size as 1: a smaller gain is a tie, and a smaller entry is rounding.
 TIE, _ROUNDING = 1e-6, 1e-10
@@ -46,7 +46,7 @@ class Exchanges:
             return self._rows(gaining, np.arange(len(gaining)), recorded)
         # A few observations refute most directions, if the rules let them be solved on their own.
         stride = len(cells) // _CELLS_TRIED_FIRST if plan.n == 1 else 0
-        utilities, recorded, best = cells.spread(mean), recorded.copy(), recorded.copy()
+        utilities, recorded, best = cells.as_table(mean), recorded.copy(), recorded.copy()
         for some in [slice(None, None, stride)] * (1 < stride < len(best)) + [slice(None)]:
             recorded[some], best[some] = self._responses(utilities[some], some)
             switched = np.flatnonzero(cells.take(best != recorded))

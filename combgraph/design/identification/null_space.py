@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy import linalg
 
-from combgraph._base.cholesky import factorise, solve_lower, solve_upper
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.cholesky import factorise, solve_lower, solve_upper
+from combgraph._base.rows import graph_components
 from combgraph.design.identification.differences import Differences
 from combgraph.design.regression import Regression
-from combgraph._base.rows import graph_components
 
 _RIDGE, _SMALL_PIVOT = 1e-10, 1e-6
 # Flat means that even observed utilities would add less than this to the prior's precision.

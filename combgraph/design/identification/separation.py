@@ -16,9 +16,9 @@ from scipy.sparse.linalg import splu
 from scipy.special import expit
 
 from combgraph._base.arrays import Bools, Floats
-from combgraph.errors import NotIntegral
 from combgraph.design.identification.exchanges import TIE, Exchanges
 from combgraph.design.problem import Problem
+from combgraph.errors import NotIntegral
 
 _MOST_ROUNDS, _NEWTON_STEPS = 100, 10
 _RIDGE = 1e-9

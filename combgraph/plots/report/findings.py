@@ -3,21 +3,19 @@
 import math
 import re
 from collections.abc import Container
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from combgraph._base.wording import counted
 from combgraph.design.clock import TIME_WORDS
 from combgraph.errors import first_few
 from combgraph.plots import reading
 from combgraph.plots.coefficients import undetermined
 from combgraph.plots.seasons import grouped
+from combgraph.results.draws import Draws
+from combgraph.results.prediction.core import Prediction
 from combgraph.results.summary import row_labels
-from combgraph._base.wording import counted
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
-    from combgraph.results.prediction.core import Prediction
 
 _MOST_SENTENCES = 12
 
@@ -46,7 +44,7 @@ def _clearest_first(rows: list[Any]) -> list[Any]:
     return sorted(rows, key=lambda row: -abs(row.mean) / (row.sd or math.inf))
 
 
-def coefficients(fit: "Fit") -> list[str]:
+def coefficients(fit: Draws) -> list[str]:
     """Sentences on the coefficients. One that the data cannot determine gets none."""
     summary, posterior = fit.summary(), fit.posterior
     rows = {row.Index: row for row in summary[~undetermined(summary)].itertuples()}
@@ -72,7 +70,7 @@ def coefficients(fit: "Fit") -> list[str]:
     return sentences
 
 
-def _shared(fit: "Fit", rows: list[Any]) -> list[str]:
+def _shared(fit: Draws, rows: list[Any]) -> list[str]:
     model = fit.model
     terms = pd.Series(model.column_terms, dtype=object)
     uses = {
@@ -114,7 +112,7 @@ def _mentions(term: str, name: str) -> bool:
     return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) is not None
 
 
-def _reference(fit: "Fit", variable: str, columns: Container[str]) -> str:
+def _reference(fit: Draws, variable: str, columns: Container[str]) -> str:
     """The level of a category that has no column of its own."""
     if variable in fit.model.variables:
         levels = map(str, fit.model.variable(variable).dropna().unique())
@@ -124,7 +122,7 @@ def _reference(fit: "Fit", variable: str, columns: Container[str]) -> str:
     return "the reference level"
 
 
-def _effect(fit: "Fit", row: Any, term: str, level: str | None, thing: str) -> str:
+def _effect(fit: Draws, row: Any, term: str, level: str | None, thing: str) -> str:
     if level is not None:
         other = _reference(fit, term, fit.model.problem.design.terms)
         subject, change = f"{term} being {level} rather than {other}", "it"
@@ -142,7 +140,7 @@ def _effect(fit: "Fit", row: Any, term: str, level: str | None, thing: str) -> s
     return f"{opening} {'favours' if row.mean > 0 else 'counts against'} {thing}: {size}"
 
 
-def _per_item(fit: "Fit", rows: list[Any]) -> list[str]:
+def _per_item(fit: Draws, rows: list[Any]) -> list[str]:
     items = fit.model.constraints.item_names if rows else ()
     sentences = []
     for k, covariate in enumerate(fit.model.problem.design.covariates):

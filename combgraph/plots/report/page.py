@@ -6,23 +6,20 @@ from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from combgraph import plots
 from combgraph._base.arguments import read_by
-from combgraph.results.checks import Check, check_all
 from combgraph._base.files import replacing
+from combgraph._base.wording import counted
 from combgraph.plots import reading
-from combgraph.results.prediction.core import Prediction, predict
 from combgraph.plots.report import findings, markup, trust
 from combgraph.plots.report.explorer import explorer
-from combgraph._base.wording import counted
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
+from combgraph.results.checks import Check, check_all
+from combgraph.results.draws import Draws, Fitted
+from combgraph.results.prediction.core import Prediction, predict
 
 _MOST_TABLE_ROWS = 300
 _MOST_GROUP_SENTENCES = 24
@@ -30,7 +27,7 @@ _MOST_CHECK_PICTURES = 4
 
 
 def write_report(
-    fit: "Fit",
+    fit: Fitted,
     path: str | os.PathLike[str],
     *,
     prediction: Prediction | None = None,
@@ -40,22 +37,17 @@ def write_report(
     checks: Sequence[Check] | None = None,
     reword: Callable[[str], str] = str,
 ) -> Path:
-    """Write the data, findings, checks and methods of a fit as one HTML file that works offline.
-
-    `notes` are sentences on what was read and set aside. `by` splits the main picture, as in
-    `Prediction.plot`. By default the `prediction` is that of the fitted observations, and the
-    `checks` are all the ready ones; ``checks=[]`` runs none. `reword` is applied to each warning,
-    so that a program can spell the remedies as its own users would type them.
-    """
+    """Write a fit as one HTML file that works offline; `Fit.report` describes the arguments."""
+    fitted = fit._draws
     # The file is opened first, so that a bad path is found before the time is spent.
     with replacing(path) as scratch:
-        prediction = predict(fit, progress=False) if prediction is None else prediction
-        found = _findings(fit, prediction, read_by(by))
-        checks = check_all(fit) if checks is None else checks
-        remarks = [r._replace(sentence=reword(r.sentence)) for r in trust.remarks(fit, checks)]
-        cautions = [reword(caution) for caution in dict.fromkeys(fit.model.cautions)]
+        prediction = predict(fitted, progress=False) if prediction is None else prediction
+        found = _findings(fitted, prediction, read_by(by))
+        checks = check_all(fitted) if checks is None else checks
+        remarks = [r._replace(sentence=reword(r.sentence)) for r in trust.remarks(fitted, checks)]
+        cautions = [reword(caution) for caution in dict.fromkeys(fitted.model.cautions)]
         contents, limits = explorer(prediction)
-        pairs = reading.is_pairing(fit.model.constraints)
+        pairs = reading.is_pairing(fitted.model.constraints)
         page = Template(_asset("page.html")).substitute(
             title=markup.text(title or ("Who pairs with whom" if pairs else "Fitted responses")),
             css=_asset("report.css"),
@@ -63,11 +55,11 @@ def write_report(
                 markup.paragraph(f"Warning: {c}", "verdict doubtful") for c in cautions
             ),
             verdict=_verdict(remarks),
-            data=_data(fit, [notes] if isinstance(notes, str) else notes),
+            data=_data(fitted, [notes] if isinstance(notes, str) else notes),
             findings=found,
-            trust=_trust(fit, remarks, checks),
+            trust=_trust(fitted, remarks, checks),
             limits="".join(markup.paragraph(limit, "aside") for limit in limits),
-            methods=markup.text(trust.methods(fit)),
+            methods=markup.text(trust.methods(fitted)),
             contents=markup.script_data(contents),
             script=_asset("explorer.js"),
         )
@@ -89,7 +81,7 @@ def _verdict(remarks: list[trust.Remark]) -> str:
     return markup.paragraph(words, "verdict sound")
 
 
-def _data(fit: "Fit", notes: Iterable[str]) -> str:
+def _data(fit: Draws, notes: Iterable[str]) -> str:
     constraints, problem = fit.model.constraints, fit.model.problem
     (n, d), cells = problem.records.shape, len(problem.design.cells)
     size = counted(d, "item")
@@ -108,7 +100,7 @@ def _data(fit: "Fit", notes: Iterable[str]) -> str:
     return markup.bullets([*notes, " ".join(facts)])
 
 
-def _findings(fit: "Fit", prediction: Prediction, by: list[str]) -> str:
+def _findings(fit: Draws, prediction: Prediction, by: list[str]) -> str:
     summary = fit.summary()
     said = findings.coefficients(fit) or ["There is no single coefficient to report."]
     parts = [
@@ -145,7 +137,7 @@ def _findings(fit: "Fit", prediction: Prediction, by: list[str]) -> str:
     return "\n".join([*parts, markup.folded("Their priors", markup.table(priors))])
 
 
-def _pairs(fit: "Fit", prediction: Prediction, by: list[str]) -> list[str]:
+def _pairs(fit: Draws, prediction: Prediction, by: list[str]) -> list[str]:
     assumed = [markup.paragraph(words) for words in [prediction._tables.assumption] if words]
     if prediction._tables.all_settled:
         caption = "Who pairs with whom, among those who paired."
@@ -168,7 +160,7 @@ def _pairs(fit: "Fit", prediction: Prediction, by: list[str]) -> list[str]:
     ]
 
 
-def _items(fit: "Fit", prediction: Prediction, by: list[str]) -> list[str]:
+def _items(fit: Draws, prediction: Prediction, by: list[str]) -> list[str]:
     parts = [markup.picture(partial(plots.items, prediction), "How likely each item is overall.")]
     data = prediction.data
     used = [name for name in fit.model.variables if name in data and name not in by]
@@ -181,7 +173,7 @@ def _items(fit: "Fit", prediction: Prediction, by: list[str]) -> list[str]:
     return parts
 
 
-def _trust(fit: "Fit", remarks: list[trust.Remark], checks: Sequence[Check]) -> str:
+def _trust(fit: Draws, remarks: list[trust.Remark], checks: Sequence[Check]) -> str:
     judged = [check for check in checks if not np.isnan(check.p_value)]
     judged = sorted(judged, key=lambda check: check.p_value)[:_MOST_CHECK_PICTURES]
     pictures = [

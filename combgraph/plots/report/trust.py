@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from combgraph._base.wording import counted
+from combgraph.design.notes import when_made
 from combgraph.errors import first_few
 from combgraph.plots import reading
 from combgraph.plots.coefficients import undetermined
+from combgraph.results.checks import Check
+from combgraph.results.draws import Draws
 from combgraph.results.prediction.settled import explanation, settled_nodes
 from combgraph.results.prediction.units import Units
 from combgraph.results.summary import convergence_problem
-from combgraph._base.wording import counted
-
-if TYPE_CHECKING:
-    from combgraph.results.checks import Check
-    from combgraph.fit import Fit
 
 _SAMPLERS = {
     "exact": "exact Gibbs updates of the utilities and Hamiltonian updates of the coefficients",
@@ -40,7 +39,7 @@ class Remark(NamedTuple):
         return "Caution" if self.brief else "Note" if self.neutral else "Good"
 
 
-def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
+def remarks(fit: Draws, checks: Sequence["Check"]) -> list[Remark]:
     """What convergence, identification and the predictive checks say, cautions first."""
     summary, settings = fit.summary(), fit.settings
     found = [Remark(caution, "the records draw a warning") for caution in fit.model.cautions]
@@ -73,7 +72,7 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
         found.append(
             Remark("No term is cancelled by the rules, collinear, or without a finite estimate.")
         )
-    found += [Remark(note, "some terms need care in reading") for note in fit.model._warnings]
+    found += [Remark(note, "some terms need care in reading") for note in when_made(fit.model)]
 
     forced = []
     for check in checks:
@@ -96,7 +95,7 @@ def remarks(fit: "Fit", checks: Sequence["Check"]) -> list[Remark]:
     return sorted(found, key=lambda remark: not remark.brief)
 
 
-def _assumption(fit: "Fit") -> str:
+def _assumption(fit: Draws) -> str:
     """A sentence on the individuals of the fit whose pairing the rules decide, or nothing."""
     scenario, units = fit.model.scenario(), Units(fit.model.constraints)
     if not (settled := settled_nodes(scenario, units)).any():
@@ -104,7 +103,7 @@ def _assumption(fit: "Fit") -> str:
     return explanation(settled, units.present(True, scenario.available, len(settled)))
 
 
-def _as_terms(fit: "Fit", rows: Sequence[str]) -> list[str]:
+def _as_terms(fit: Draws, rows: Sequence[str]) -> list[str]:
     """Summary rows, with a term's name in place of its columns where all of them are there."""
     term_of = dict(zip(fit.model.problem.design.terms, fit.model.column_terms, strict=True))
     partial = {term_of[row] for row in term_of.keys() - set(rows)}
@@ -112,7 +111,7 @@ def _as_terms(fit: "Fit", rows: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _diagnostics(fit: "Fit") -> str:
+def _diagnostics(fit: Draws) -> str:
     summary = fit.summary()
     ess = summary[["ess_bulk", "ess_tail"]].min(axis=None)
     if math.isnan(ess) or summary["r_hat"].isna().any():
@@ -123,7 +122,7 @@ def _diagnostics(fit: "Fit") -> str:
     )
 
 
-def methods(fit: "Fit") -> str:
+def methods(fit: Draws) -> str:
     """A paragraph for the methods section of a paper."""
     model, settings, sizes = fit.model, fit.settings, fit.posterior.sizes
     problem = model.problem

@@ -2,25 +2,27 @@
 
 import warnings
 import zlib
+from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from combgraph._base.arguments import whole_number
 from combgraph._base.arrays import Floats, Ints
-from combgraph.errors import CombgraphError, CombgraphWarning
+from combgraph.design.notes import all_notes
+from combgraph.errors import CombgraphError, CombgraphWarning, warn
+from combgraph.results.draws import Draws
 from combgraph.results.likelihood.scores import Score, fingerprint
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
+from combgraph.results.prediction import predict
+from combgraph.results.sampling import sample
 
 _REPEATED = ("method", "seed", "draws", "warmup", "chains", "thin")
 _DRAWS, _NOISE = 200, 50
 
 
-def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
+def kfold(fit: Draws, folds: Any, seed: int, options: dict[str, Any]) -> Score:
     """See `Fit.kfold`."""
     model, settings = fit.model, fit.settings
     fold = _fold_of_each(folds, model.observations, whole_number("seed", seed, 0))
@@ -33,11 +35,11 @@ def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
     where: dict[str, Any] = {
         name: options[name] for name in ("workers", "executor") if name in options
     }
-    said = model._notes_for(options.get("method", settings["method"]))
+    said = all_notes(model, options.get("method", settings["method"]))
     scores, cautions = np.zeros(len(fold)), []
     for k in range(fold.max() + 1):
         with warnings.catch_warnings(record=True, action="always") as raised:
-            trained = model.subset(np.flatnonzero(fold != k)).fit(**repeated | options)
+            trained = sample(model.subset(np.flatnonzero(fold != k)), **repeated | options)
         if trained.settings["interrupted"]:
             raise KeyboardInterrupt
         for warning in raised or ():
@@ -45,14 +47,16 @@ def kfold(fit: "Fit", folds: Any, seed: int, options: dict[str, Any]) -> Score:
             new = str(warning.message) not in said
             if issubclass(warning.category, CombgraphWarning) and new:
                 cautions.append(f"In the fit without fold {k + 1}: {warning.message}")
-        held_out = trained._applied_to(model.subset(np.flatnonzero(fold == k)))
+        held_out = replace(
+            trained, model=model.subset(np.flatnonzero(fold == k)), on_probability=None
+        )
         scores[fold == k] = _item_scores(held_out, where)
     caution = None
     if cautions:
         caution = cautions[0]
         if len(cautions) > 1:
             caution += f" The folds gave {len(cautions)} warnings in all."
-        warnings.warn(caution, CombgraphWarning, stacklevel=3)
+        warn(caution)
     # The split is named, so that scores from different splits are not compared by mistake.
     measure = f"{fold.max() + 1}-fold item log score [split {zlib.crc32(fold.tobytes()):08x}]"
     pointwise = pd.DataFrame({"score": scores, "fold": fold + 1}, model.observations)
@@ -79,10 +83,10 @@ def _fold_of_each(folds: Any, observations: pd.Index, seed: int) -> Ints:
     return fold
 
 
-def _item_scores(fit: "Fit", where: dict[str, Any]) -> Floats:
+def _item_scores(fit: Draws, where: dict[str, Any]) -> Floats:
     """For each observation, the sum over its recorded items of the log chance of their record."""
     problem, draws = fit.model.problem, min(_DRAWS, fit.n_draws)
-    prediction = fit.predict(draws=draws, noise=_NOISE, progress=False, **where)
+    prediction = predict(fit, draws=draws, noise=_NOISE, progress=False, **where)
     on = prediction.probability.to_numpy()
     if problem.misreport is not None:
         rates: Any = problem.misreport
@@ -92,5 +96,5 @@ def _item_scores(fit: "Fit", where: dict[str, Any]) -> Floats:
     # What never came up in the simulations counts as having come up half a time.
     chance = np.maximum(np.where(problem.records == 1, on, 1 - on), 0.5 / (draws * _NOISE))
     cells = problem.design.cells
-    scored = cells.spread(np.ones(len(cells), bool)) & ~np.isnan(problem.records)
+    scored = cells.as_table(np.ones(len(cells), bool)) & ~np.isnan(problem.records)
     return np.log(chance, out=np.zeros(chance.shape), where=scored).sum(axis=1)

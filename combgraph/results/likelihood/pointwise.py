@@ -1,12 +1,11 @@
 """The log-likelihood of each observation at each posterior draw."""
 
 import threading
-import warnings
 import zlib
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,21 +14,18 @@ import xarray as xr
 from scipy.special import gammaln
 from tqdm import tqdm
 
-from combgraph._base.random import new_stream
 from combgraph._base.arguments import whole_number
 from combgraph._base.arrays import Floats, Ints
+from combgraph._base.limits import require_memory
+from combgraph._base.random import new_stream
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.constraints import Constraints
-from combgraph.errors import CombgraphError, CombgraphWarning, first_few
+from combgraph.design.problem import Problem, mean_utility
+from combgraph.errors import CombgraphError, first_few, warn
+from combgraph.results.draws import Draws
 from combgraph.results.likelihood.records import Record, chance_of_block, chance_of_free
-from combgraph._base.limits import require_memory
 from combgraph.results.posterior import as_text
-from combgraph.design.problem import Problem
-from combgraph.samplers.running.settings import seed_for
 from combgraph.samplers.running.threads import single_threaded_blas, worker_count
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
 
 LARGEST_ERROR, LARGEST_TOTAL_VARIANCE = 0.3, 5
 _STREAM = 2**31  # Beyond any chain's number, so the fit's own seed gives unrelated numbers here.
@@ -40,14 +36,21 @@ class Likelihood:
 
     def __init__(self, problem: Problem, posterior: xr.Dataset, constrained: bool = True) -> None:
         self._problem, self._constrained = problem, constrained
-        self._draws = {str(name): array.to_numpy() for name, array in posterior.data_vars.items()}
-        self._shape = (posterior.sizes["chain"], posterior.sizes["draw"])
-        self._count = self._shape[0] * self._shape[1]
+        self._count = posterior.sizes["chain"] * posterior.sizes["draw"]
+        flat = {
+            name: array.to_numpy().reshape(self._count, *array.shape[2:])
+            for name, array in posterior.data_vars.items()
+        }
+        self._draws = (
+            flat.get("alpha", np.zeros((self._count, 0))),
+            flat.get("beta", np.zeros(0)),
+            [flat[f"effect_{group.name}"] for group in problem.design.groups],
+        )
         self._shared = problem.design.shared.tocsr()
-        self._cell = problem.design.cells.spread(np.arange(len(problem.design.cells)), -1)
+        self._cell = problem.design.cells.as_table(np.arange(len(problem.design.cells)), -1)
         self._rates = None
         if problem.misreport is not None:
-            rates = self._draws.get("misreport", problem.misreport)
+            rates = flat.get("misreport", problem.misreport)
             self._rates = np.reshape(rates, (-1, 2)).astype(float)
         self._blocks = defaultdict(list)
         for block in problem.plan.blocks:
@@ -75,20 +78,14 @@ class Likelihood:
         return estimate
 
     def _means(self, row: int, items: Ints) -> Floats:
-        design, draws, cells = self._problem.design, self._draws, self._cell[row, items]
-        means = np.zeros((*self._shape, len(items)))
-        if design.terms:
-            alpha = draws["alpha"].reshape(self._count, -1)
-            means += (self._shared[cells] @ alpha.T).T.reshape(means.shape)
-        for covariate, value in enumerate(design.X[row] if design.covariates else ()):
-            means += value * draws["beta"][:, :, covariate, items]
-        for group in design.groups:
-            means += draws[f"effect_{group.name}"][:, :, group.codes[cells]]
-        return means.reshape(self._count, len(items))
+        design, cells = self._problem.design, self._cell[row, items]
+        codes = [group.codes[cells] for group in design.groups]
+        draws = np.arange(self._count)
+        return mean_utility(self._shared[cells], design.X[row], items, codes, *self._draws, draws)
 
 
 def log_likelihood(
-    fit: "Fit",
+    fit: Draws,
     draws: int | None,
     particles: int | None,
     seed: int | None,
@@ -98,7 +95,7 @@ def log_likelihood(
     """See `Fit.log_likelihood`."""
     problem, posterior, settings = fit.model.problem, fit.posterior, fit.settings
     particles = None if particles is None else whole_number("particles", particles, 2)
-    stream_seed = seed_for(fit, seed)
+    stream_seed = fit.seed(seed)
     chains = posterior.sizes["chain"]
     if draws is not None:
         each = whole_number("draws", draws, chains) // chains
@@ -141,7 +138,7 @@ def log_likelihood(
         {"fit": _fingerprint(fit)},
     )
     if problem_found := noise_problem(result):
-        warnings.warn(problem_found, CombgraphWarning, stacklevel=3)
+        warn(problem_found)
     return result
 
 
@@ -150,20 +147,20 @@ def _log_arrangements(constraints: Constraints, problem: Problem) -> Floats | fl
     if not constraints.has_units:
         return 0.0
     cells, edge = problem.design.cells, pd.factorize(constraints.item_table()["item"])[0]
-    records = cells.spread(cells.take(problem.records), np.nan)
+    records = cells.as_table(cells.take(problem.records), np.nan)
     units = sp.csr_array((np.ones(len(edge)), (np.arange(len(edge)), edge)))
     on, off = ((records == value) @ units for value in (1, 0))
     return (gammaln(on + off + 1) - gammaln(on + 1) - gammaln(off + 1)).sum(axis=1)
 
 
-def _fingerprint(fit: "Fit") -> str:
+def _fingerprint(fit: Draws) -> str:
     digest = 0
     for _, draws in sorted(fit.posterior.data_vars.items()):
         digest = zlib.crc32(np.ascontiguousarray(draws).data, digest)
     return f"{digest:08x}"
 
 
-def require_own(estimates: Any, fit: "Fit") -> xr.Dataset:
+def require_own(estimates: Any, fit: Draws) -> xr.Dataset:
     """`estimates`, if they are a result of `log_likelihood` for this fit."""
     if not isinstance(estimates, xr.Dataset) or set(estimates) != {"log_likelihood", "mc_error"}:
         raise CombgraphError("log_likelihood must be what fit.log_likelihood() returned.")

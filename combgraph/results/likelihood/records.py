@@ -8,12 +8,12 @@ import scipy.sparse as sp
 from scipy.special import log_ndtr, logsumexp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import TOLERANCE
 from combgraph.blocks.common.cones import KFOLD, pieces
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import Block, Rules
-from combgraph.errors import CombgraphError
 from combgraph.design.problem import Problem
-from combgraph._base.rows import TOLERANCE
+from combgraph.errors import CombgraphError
 from combgraph.verification import feasible_responses
 
 MOST_SUMMED = 256

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from combgraph._base.arrays import Floats
-from combgraph.errors import CombgraphError, CombgraphWarning, first_few
+from combgraph.errors import CombgraphError, first_few, warn
 from combgraph.results.likelihood.pointwise import for_weighting, noise_problem
 
 LARGEST_PARETO_K = 0.7
@@ -89,7 +89,7 @@ def loo(estimates: xr.Dataset, records: Floats) -> Score:
             f"{len(index):,} observations ({first_few(poor)}), each of which sways the fit too "
             "much. Use fit.kfold(), which fits again without them."
         )
-        warnings.warn(caution, CombgraphWarning, stacklevel=3)
+        warn(caution)
     cautions = [text for text in (caution, noise_problem(estimates)) if text]
     caution = " ".join(cautions) or None
     return Score("leave-one-out log score", pointwise, caution, _records=fingerprint(records))

@@ -1,10 +1,10 @@
 """Probabilities with credible bands, for the items and nodes of any observations."""
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import networkx as nx
 import numpy as np
@@ -13,8 +13,11 @@ import xarray as xr
 
 from combgraph._base.arguments import read_by
 from combgraph._base.arrays import Bools, Floats, frozen
-from combgraph.constraints import Constraints
 from combgraph._base.display import card
+from combgraph._base.wording import counted
+from combgraph.constraints import Constraints
+from combgraph.design.specification import Specification
+from combgraph.results.draws import Fitted
 from combgraph.results.prediction import exchange, graphs
 from combgraph.results.prediction.effort import plan_effort
 from combgraph.results.prediction.engine import (
@@ -22,20 +25,12 @@ from combgraph.results.prediction.engine import (
     Run,
     cases_of,
     choose_effort,
-    keeps_rules,
-    scenario_of,
     size_of,
     terms_of,
 )
 from combgraph.results.prediction.gathering import gather, require_room_to_gather
 from combgraph.results.prediction.tables import Tables, require_room_for_table
 from combgraph.results.prediction.units import Units
-from combgraph.samplers.running.settings import seed_for
-from combgraph._base.wording import counted
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
-    from combgraph.model import Model
 
 
 class Prediction:
@@ -128,7 +123,7 @@ class Prediction:
         """The seed, the band's `draws` and `noise`, and the `responses` behind each mean."""
         run = self._tables.run
         return {
-            "seed": seed_for(run.fit, run.options.seed),
+            "seed": run.fit.seed(run.options.seed),
             "draws": run.effort.band_draws,
             "noise": run.effort.band_noise,
             "responses": run.effort.fresh,
@@ -204,7 +199,7 @@ class Prediction:
             "bands": f"{100 * self.level:g}%, from {counted(settings['draws'], 'posterior draw')}",
             "Monte Carlo error": f"at most {self._tables.gathered.items[3].max(initial=0):.2g}",
         }
-        if not keeps_rules(self._tables.run.fit):
+        if not self._tables.run.fit.keeps_rules:
             mass = np.mean(self._tables.gathered.impossible)
             facts["ignores the rules"] = f"{mass:.1%} of the probability is on impossible responses"
         return facts
@@ -230,7 +225,7 @@ class Prediction:
 
 
 def predict(
-    fit: "Fit",
+    fit: Fitted,
     data: Any = None,
     graph: nx.Graph | None = None,
     *,
@@ -241,26 +236,25 @@ def predict(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = True,
-    **observations: Any,
+    available: Any = None,
+    b: Any = None,
+    item_data: Any = None,
+    change: Mapping[str, Any] | None = None,
+    forward: bool = False,
+    consecutive: bool = False,
+    X: Any = None,
+    W: Any = None,
 ) -> Prediction:
-    """Predict the fitted observations, those in `data`, or either on a new `graph`.
-
-    `observations` are `available`, `b` and `item_data` as in `Model`, and, for a model from arrays,
-    `X` and `W` in place of `data`. New observations of a model with ``previous`` are a
-    forecast, which starts from the last records and steps through every period on the way;
-    ``consecutive=True`` says that the rows are the next periods, whatever their labels. A new level
-    of a random effect is drawn from its population.
-
-    Each band is from `draws` posterior draws, which all get the same `noise` draws of noise; the
-    mean is from about two thirds as many responses again, each with fresh noise. By default both
-    fall as the problem grows. The result depends on `seed`, by default the fit's, and never on
-    `workers` or `executor`.
-    """
-    scenario = scenario_of(fit, data, graph, observations)
+    """Each item's probability with its band; `Fit.predict` describes the arguments."""
+    fitted = fit._draws
+    scenario = fitted.model.scenario(
+        data, graph, available=available, b=b, item_data=item_data, change=change,
+        forward=forward, consecutive=consecutive, X=X, W=W,
+    )  # fmt: skip
     options = Options(level, draws, noise, seed, workers, executor, progress)
     units = Units(scenario.constraints)
-    cases = cases_of(scenario, units.sets, terms_of(scenario), keeps_rules(fit))
-    run = Run(fit, scenario, cases, choose_effort(fit, cases, options), options)
+    cases = cases_of(scenario, units.sets, terms_of(scenario), fitted.keeps_rules)
+    run = Run(fitted, scenario, cases, choose_effort(fitted, cases, options), options)
     gathered = gather(run, units)
     # An executor may be shut down, and cannot be pickled, so later summaries do without it.
     return Prediction(
@@ -268,7 +262,7 @@ def predict(
     )
 
 
-def require_room(model: "Model", n_draws: int, noise: int | None) -> None:
+def require_room(model: Specification, n_draws: int, noise: int | None) -> None:
     """Refuse now what would be too large in predicting the records from a fit of `n_draws`."""
     scenario, units = model.scenario(), Units(model.constraints)
     require_room_to_gather(scenario, units)

@@ -1,14 +1,12 @@
 """Run a scenario's distinct observations on threads or an executor, as a stream of outcomes."""
 
-import inspect
 import sys
-import warnings
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,18 +15,15 @@ from tqdm import tqdm
 from combgraph._base.arguments import credible_level
 from combgraph._base.arrays import Mapper
 from combgraph._base.compiling import on_first_compile
-from combgraph.errors import CombgraphError, CombgraphWarning
 from combgraph._base.limits import require_memory
+from combgraph.design.scenario import Scenario
+from combgraph.errors import warn
+from combgraph.results.draws import Draws
 from combgraph.results.prediction.effort import FEWER, NOISE_FOR_COUNTING, Effort, Size, plan_effort
 from combgraph.results.prediction.means import Coefficients, Terms, TermsByObservation
 from combgraph.results.prediction.outcomes import Case, Job, Outcome, simulate_case
 from combgraph.results.prediction.situations import Situations, situation_key
-from combgraph.samplers.running.settings import seed_for
 from combgraph.samplers.running.threads import as_executor, worker_count
-
-if TYPE_CHECKING:
-    from combgraph.design.scenario import Scenario
-    from combgraph.fit import Fit
 
 _COMPILING = "Compiling the solvers for prediction. This is done once."
 _COST_OF_CLOSED_FORM = 0.1
@@ -47,28 +42,10 @@ class Options(NamedTuple):
     progress: bool
 
 
-def scenario_of(fit: "Fit", data: Any, graph: Any, options: Mapping[str, Any]) -> "Scenario":
-    """`Model.scenario`, for the keywords that its caller did not know."""
-    for name in options.keys() - inspect.signature(fit.model.scenario).parameters.keys():
-        is_variable = name in fit.model.variables or name in fit.model.data
-        remedy = (
-            f"Set it with change={{{name!r}: ...}}, or in a contrast select by it with where=."
-            if is_variable
-            else "Check its spelling."
-        )
-        raise CombgraphError(f"there is no argument {name!r}. {remedy}")
-    return fit.model.scenario(data, graph, **options)
-
-
-def keeps_rules(fit: "Fit") -> bool:
-    """Whether the fitted model knows of the rules."""
-    return bool(fit.settings["method"] != "unconstrained")
-
-
 TermsOf = Callable[[int], tuple[Terms, Terms | None]]
 
 
-def terms_of(scenario: "Scenario") -> TermsOf:
+def terms_of(scenario: Scenario) -> TermsOf:
     """Reads an observation's terms and, in a forecast, those of an item that was on."""
     scenario = scenario.simulated
     own = TermsByObservation(scenario.design)
@@ -79,7 +56,7 @@ def terms_of(scenario: "Scenario") -> TermsOf:
 
 
 def cases_of(
-    scenario: "Scenario", sets: sp.csr_array, terms: TermsOf, with_rules: bool
+    scenario: Scenario, sets: sp.csr_array, terms: TermsOf, with_rules: bool
 ) -> list[Case]:
     """Gather the observations that are identical. A forecast has none, and is in order of time."""
     situations = Situations(scenario.simulated, sets, with_rules)
@@ -114,18 +91,16 @@ def size_of(cases: Sequence[Case]) -> Size:
     )
 
 
-def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort:
+def choose_effort(fit: Draws, cases: Sequence[Case], options: Options) -> Effort:
     """The effort for some cases. Warns if it is too small for the bands."""
     level, size = credible_level(options.level), size_of(cases)
     effort = plan_effort(size, fit.n_draws, level, options.draws, options.noise)
     if size.counted and options.noise is None and effort.band_noise < NOISE_FOR_COUNTING // 2:
-        warnings.warn(
+        warn(
             f"The bands of single items are rough: in so large or general a block they come from "
             f"counting, and each posterior draw has only {effort.band_noise} noise draws. The "
             f"means and their mc_error are sound. For better bands, at a cost in time, pass "
-            f"noise={NOISE_FOR_COUNTING} or more.",
-            CombgraphWarning,
-            stacklevel=4,
+            f"noise={NOISE_FOR_COUNTING} or more."
         )
     return effort
 
@@ -133,15 +108,15 @@ def choose_effort(fit: "Fit", cases: Sequence[Case], options: Options) -> Effort
 class Run(NamedTuple):
     """Everything that decides a simulation, so that it can be repeated with the same result."""
 
-    fit: "Fit"
-    scenario: "Scenario"
+    fit: Draws
+    scenario: Scenario
     cases: list[Case]
     effort: Effort
     options: Options
 
     def outcomes(self, *, bands: bool) -> Iterator[tuple[Case, Outcome]]:
         """Each case with its outcome, in order. Only a few outcomes exist at any time."""
-        options, seed = self.options, seed_for(self.fit, self.options.seed)
+        options, seed = self.options, self.fit.seed(self.options.seed)
         draws, workers = self.effort.posterior_draws, worker_count(options.workers)
         coefficients = Coefficients.of(self.fit, self.scenario.simulated.design, draws, seed)
         job = Job(coefficients, self.effort, seed, options.level if bands else None)

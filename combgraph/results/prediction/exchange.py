@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 from networkx.readwrite.gexf import GEXFWriter
 
-from combgraph.constraints.response_tables import is_unknown
 from combgraph._base.files import replacing
+from combgraph._base.wording import unique_names
+from combgraph.constraints.response_tables import is_unknown
 from combgraph.results.prediction.graphs import results_on_graph
 from combgraph.results.prediction.tables import Tables
 from combgraph.results.prediction.units import RESULTS, beside
-from combgraph._base.wording import unique_names
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 # Names that a format, or networkx's writer for it, reads as its own.

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.limits import require_memory
 from combgraph.design.scenario import Scenario
 from combgraph.errors import CombgraphError
-from combgraph._base.limits import require_memory
-from combgraph.results.prediction.engine import Run, keeps_rules
+from combgraph.results.prediction.engine import Run
 from combgraph.results.prediction.estimates import Sampled
 from combgraph.results.prediction.outcomes import Case, Outcome
 from combgraph.results.prediction.settled import settled_nodes
@@ -56,7 +56,7 @@ def gather(run: Run, units: Units) -> Gathered:
     slots = len(run.effort.counts())
     strata = _strata(units, min(_MOST_STRATA, _MOST_KEPT // (2 * slots * len(run.cases) or 1)))
     total = _no_total(run) if slots * d <= _MOST_KEPT and n > 1 else None
-    by_stratum, settled = [], settled_nodes(run.scenario, units, keeps_rules(run.fit))
+    by_stratum, settled = [], settled_nodes(run.scenario, units, run.fit.keeps_rules)
     for case, outcome in run.outcomes(bands=True):
         rows, situation = np.array(case.observations)[:, None], case.situation
         of_items, busy, unrivalled = outcome.estimates

@@ -1,16 +1,14 @@
 """Mean utilities, for some posterior draws and one observation at a time."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Floats, Ints
-from combgraph.design.problem import Design
-
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
+from combgraph.design.problem import Design, mean_utility
+from combgraph.results.draws import Draws
 
 # The chains' streams have keys of one small number, so ours never meet them.
 _OUR_STREAMS = 2**20
@@ -22,7 +20,7 @@ def generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_OUR_STREAMS, *key)))
 
 
-def flat_draws(fit: "Fit", name: str, draws: Ints) -> Floats:
+def flat_draws(fit: Draws, name: str, draws: Ints) -> Floats:
     """Some draws of a posterior variable, counting chain after chain."""
     values = fit.posterior[name].to_numpy()
     return values[np.divmod(draws, values.shape[1])]
@@ -36,7 +34,7 @@ class Coefficients(NamedTuple):
     effects: tuple[Floats, ...]
 
     @classmethod
-    def of(cls, fit: "Fit", design: Design, draws: Ints, seed: int) -> "Coefficients":
+    def of(cls, fit: Draws, design: Design, draws: Ints, seed: int) -> "Coefficients":
         """The draws for a design. Its new levels get effects from each draw's population."""
         count, d = len(draws), design.cells.shape[1]
         alpha = flat_draws(fit, "alpha", draws) if design.terms else np.zeros((count, 0))
@@ -80,11 +78,11 @@ class Terms(NamedTuple):
     def means(self, coefficients: Coefficients, draws: Ints) -> Floats:
         """The (draws, items) mean utilities."""
         used, position = np.unique(draws, return_inverse=True)
-        means = np.ascontiguousarray((self.shared @ coefficients.alpha[used].T).T)
-        for k in range(self.x.shape[-1]):
-            means += self.x[..., k] * coefficients.beta[:, k][np.ix_(used, self.items)]
-        for effect, codes in zip(coefficients.effects, self.codes, strict=True):
-            means += effect[np.ix_(used, codes)]
+        alpha, beta, effects = coefficients
+        covariates = np.moveaxis(self.x, -1, 0)
+        means = mean_utility(
+            self.shared, covariates, self.items, self.codes, alpha, beta, effects, used
+        )
         return means[position]
 
     def key(self) -> Hashable:

@@ -8,7 +8,13 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from combgraph._base.arrays import Bools, Floats, Ints, Mapper
 from combgraph.results.prediction.effort import Effort
-from combgraph.results.prediction.estimates import BATCHES, Estimate, Sampled, Scale, without_competition
+from combgraph.results.prediction.estimates import (
+    BATCHES,
+    Estimate,
+    Sampled,
+    Scale,
+    without_competition,
+)
 from combgraph.results.prediction.means import NOISE, Coefficients, Terms, generator
 from combgraph.results.prediction.situations import Situation
 from combgraph.results.prediction.tally import add_chances, add_smooth_states, add_states

@@ -2,24 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Floats, Ints
+from combgraph._base.wording import counted
 from combgraph.blocks.responding import Responder
+from combgraph.design.scenario import Scenario
 from combgraph.errors import CombgraphError
-from combgraph.results.prediction.engine import keeps_rules
+from combgraph.results.draws import Draws
 from combgraph.results.prediction.means import REPLICATES, Coefficients, flat_draws, generator
 from combgraph.results.prediction.situations import plan_of, situation_key
 from combgraph.results.prediction.units import Units
-from combgraph._base.wording import counted
-
-if TYPE_CHECKING:
-    from combgraph.design.scenario import Scenario
-    from combgraph.fit import Fit
 
 
 class _Step(NamedTuple):
@@ -35,11 +32,11 @@ class Replicates(Sequence[Any]):
     An entry is simulated whenever it is asked for, and is always the same.
     """
 
-    def __init__(self, fit: "Fit", scenario: "Scenario", draws: int, seed: int, recorded: bool):
+    def __init__(self, fit: Draws, scenario: Scenario, draws: int, seed: int, recorded: bool):
         self._scenario, self._seed = scenario, seed
         used = np.arange(draws) * fit.n_draws // draws
         self._coefficients = Coefficients.of(fit, scenario.simulated.design, used, seed)
-        self._steps = _steps(scenario.simulated, keeps_rules(fit))
+        self._steps = _steps(scenario.simulated, fit.keeps_rules)
         self._units = Units(scenario.constraints) if scenario.constraints.has_units else None
 
         cells, misreport = scenario.simulated.design.cells, fit.model.problem.misreport
@@ -100,7 +97,7 @@ class Replicates(Sequence[Any]):
                 known = ~self._unknown[at[0]]
                 was_on[responder.items[known]] = record[at[0]][known]
         values = np.where(self._unknown, np.nan, record) if self._recorded else truth * 1.0
-        Y = cells.spread(values)
+        Y = cells.as_table(values)
         if forecast is not None:
             Y = Y[np.argsort(forecast.row)[-len(self._scenario.observations) :]]
         return self._first_units_on(Y)
@@ -119,7 +116,7 @@ class Replicates(Sequence[Any]):
         return Y
 
 
-def as_graphs(scenario: "Scenario", Y: Floats) -> list[nx.Graph]:
+def as_graphs(scenario: Scenario, Y: Floats) -> list[nx.Graph]:
     """Each observation's items that are known to be on, with its label and its unknown items."""
     constraints = scenario.constraints
     if constraints.on is None:
@@ -131,7 +128,7 @@ def as_graphs(scenario: "Scenario", Y: Floats) -> list[nx.Graph]:
     return graphs
 
 
-def _steps(scenario: "Scenario", with_rules: bool) -> list[_Step]:
+def _steps(scenario: Scenario, with_rules: bool) -> list[_Step]:
     """A step for each distinct situation or, in a forecast, for each observation in turn."""
     cells, plan = scenario.design.cells, plan_of(scenario, with_rules)
     order = np.argsort(cells.observation, kind="stable")

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats
+from combgraph._base.rows import TOLERANCE
 from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.solving import solve
 from combgraph.results.prediction.statistics import are_pairs
 from combgraph.results.prediction.units import Units
-from combgraph._base.rows import TOLERANCE
 
 if TYPE_CHECKING:
     from combgraph.design.scenario import Scenario

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
 from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph._base.rows import TOLERANCE
 from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.responding import Responder
 from combgraph.results.prediction.tally import Lines
-from combgraph._base.rows import TOLERANCE
 
 if TYPE_CHECKING:
     from combgraph.design.scenario import Scenario

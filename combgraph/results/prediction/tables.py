@@ -7,8 +7,8 @@ import pandas as pd
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph.errors import CombgraphError
 from combgraph._base.limits import require_memory
+from combgraph.errors import CombgraphError
 from combgraph.results.prediction.engine import Run
 from combgraph.results.prediction.estimates import Estimate
 from combgraph.results.prediction.gathering import SET_COLUMNS, Gathered, group_sums, item_means

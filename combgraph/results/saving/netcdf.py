@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from combgraph.errors import CombgraphError
 from combgraph._base.limits import require_memory
+from combgraph.errors import CombgraphError
 from combgraph.results.saving.values import Reader, Writer
 
 FORMAT_VERSION = 1

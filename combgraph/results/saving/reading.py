@@ -2,22 +2,18 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
+from combgraph.design.specification import Specification
 from combgraph.errors import CombgraphError
-from combgraph.fit import Fit
-from combgraph.model import Model
-from combgraph.samplers.running.runner import Run
-from combgraph.results.saving.writing import coefficient_names
+from combgraph.results.draws import Draws
 from combgraph.results.saving import netcdf
 from combgraph.results.saving.rules import restored_constraints
+from combgraph.results.saving.writing import coefficient_names
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """The fit that `Fit.save` wrote to `path`, with its model and graph.
-
-    No code from the file is run. A file that is cut off, damaged, of another kind or from a newer
-    combgraph raises `CombgraphError`.
-    """
+def read(path: str | os.PathLike[str]) -> tuple[Draws, dict[str, Any]]:
+    """The draws and the notes of a saved fit; see `combgraph.load`."""
     if not isinstance(path, str | os.PathLike):
         raise CombgraphError(f"load() needs the path of a file, such as 'fit.nc'; got {path!r}.")
     try:
@@ -35,9 +31,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
         ) from error
 
 
-def _read(path: Path) -> Fit:
+def _read(path: Path) -> tuple[Draws, dict[str, Any]]:
     document, groups = netcdf.read(path)
-    model = Model.from_record(restored_constraints(document["constraints"]), document["model"])
+    model = Specification.from_record(
+        restored_constraints(document["constraints"]), document["model"]
+    )
     if coefficient_names(model.problem.design) != document["names"]:
         raise ValueError("its draws are not of its model's coefficients")
     draws = {
@@ -45,6 +43,4 @@ def _read(path: Path) -> Fit:
         for name, values in groups["posterior"].items()
     }
     draws |= {f"stat:{name}": values for name, values in groups["sample_stats"].items()}
-    settings = document["settings"]
-    run = Run(draws, document["on_probability"], settings["interrupted"])
-    return Fit(model, run, settings, document["notes"])
+    return Draws(model, draws, document["on_probability"], document["settings"]), document["notes"]

@@ -1,6 +1,5 @@
 """Constraints as plain data, and back: through their family where it gives the same rules."""
 
-import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -10,8 +9,8 @@ import pandas as pd
 
 from combgraph.constraints import Constraints
 from combgraph.constraints.core import Both
-from combgraph.errors import CombgraphWarning
 from combgraph.constraints.families import Recipe, rebuild
+from combgraph.errors import warn
 
 _FIELDS = ("A", "b", "items", "graph", "on", "rules", "roles", "declared_integral")
 
@@ -74,12 +73,10 @@ def restored_constraints(record: dict[str, Any]) -> Constraints:
             reason = "it now gives other rules"
         except Exception as error:  # A family is anyone's code, and the stored rules suffice.
             reason = str(error).rstrip(".")
-        warnings.warn(
+        warn(
             f"The family {recipe.name} could not be rebuilt ({reason}). The saved rules are used "
             "as they are, so the fit predicts as before, but it cannot move to a new graph or "
-            "read the family's own forms of response.",
-            CombgraphWarning,
-            stacklevel=2,
+            "read the family's own forms of response."
         )
     return Stored(record["variables"], **fields) if "variables" in record else Constraints(**fields)
 

@@ -4,23 +4,19 @@ import os
 import reprlib
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from combgraph._base.arrays import Floats
-from combgraph.errors import CombgraphError
 from combgraph._base.files import replacing
 from combgraph.design.problem import Design
+from combgraph.errors import CombgraphError
+from combgraph.results.draws import Draws
 from combgraph.results.saving import netcdf
 from combgraph.results.saving.rules import constraints_record, restored_constraints
 from combgraph.results.saving.values import Unstorable, Writer
 
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
-
 
 def save(
-    fit: "Fit",
-    on_probability: Floats | None,
+    fit: Draws,
     path: str | os.PathLike[str],
     notes: Mapping[str, Any],
     omit: Collection[str],
@@ -37,9 +33,9 @@ def save(
         "constraints": constraints_record(model.constraints, omit),
         "model": model.to_record(),
         "names": coefficient_names(model.problem.design),
-        "settings": settings,
+        "settings": dict(settings),
         "notes": dict(notes),
-        "on_probability": on_probability,
+        "on_probability": fit.on_probability,
         "variables": {name: list(group.data_vars) for name, group in groups.items()},
     }
     if omit:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from combgraph._base.random import fill_normal, new_stream
 from combgraph._base.arrays import Floats, Mapper
+from combgraph._base.random import fill_normal, new_stream
 from combgraph.blocks.common.latent import NO_BOUND, new_latent, thaw
 from combgraph.blocks.sweeping import Sweeper
 from combgraph.samplers.exact.collapsed import Collapsed

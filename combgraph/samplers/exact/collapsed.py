@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
+from combgraph._base.arrays import Floats, Mapper, Stream, for_each
 from combgraph._base.cholesky import Factor, factorise, solve_lower, solve_upper
 from combgraph._base.random import fill_normal
 from combgraph._base.sparse_rows import SparseRows
-from combgraph._base.arrays import Floats, Mapper, Stream, for_each
 from combgraph.blocks.common.latent import Latent
 from combgraph.blocks.sweeping import Sweeper
 from combgraph.samplers.exact import hamiltonian

@@ -11,12 +11,12 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph._base.sparse_rows import SparseRows
 from combgraph._base.arrays import Floats, Ints
+from combgraph._base.rows import components
+from combgraph._base.sparse_rows import SparseRows
 from combgraph.blocks.common.latent import Latent
 from combgraph.blocks.common.system import indices
 from combgraph.blocks.sweeping import Certificate
-from combgraph._base.rows import components
 from combgraph.samplers.exact import drift_kernels
 from combgraph.samplers.exact.drift_kernels import Drifting
 from combgraph.samplers.exact.layout import Layout

@@ -8,10 +8,10 @@ that keeps the held utilities in their piece of the cone.
 import math
 from typing import NamedTuple
 
-from combgraph._base.sparse_rows import SparseRows, add_row, row_times
 from combgraph._base.arrays import Floats, Ints
-from combgraph.blocks.common.latent import EITHER_SIGN, STILL, Latent
 from combgraph._base.compiling import kernel
+from combgraph._base.sparse_rows import SparseRows, add_row, row_times
+from combgraph.blocks.common.latent import EITHER_SIGN, STILL, Latent
 from combgraph.samplers.exact.segments import curvature
 
 _SHARPNESS = 1.5

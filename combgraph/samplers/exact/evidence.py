@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from combgraph._base.random import fill_uniform
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.random import fill_uniform
 from combgraph.design.problem import MISREPORT_PRIOR, Problem
 
 _NO, _YES, _UNKNOWN = 0, 1, 2

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy import special
 
-from combgraph._base.random import normal, uniform
 from combgraph._base.arrays import Mapper, Stream
+from combgraph._base.random import normal, uniform
 from combgraph.design.regression import Regression
 from combgraph.samplers.exact.collapsed import Collapsed
 from combgraph.samplers.protocol import Arrays

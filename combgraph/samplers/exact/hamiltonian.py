@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph._base.cholesky import Factor, solve_lower, solve_upper
-from combgraph._base.random import normal, uniform
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
+from combgraph._base.cholesky import Factor, solve_lower, solve_upper
 from combgraph._base.compiling import inlined, kernel
+from combgraph._base.random import normal, uniform
 
 SHORTEST_TURN, LONGEST_TURN = 1.3, 2.0
 MOST_STEPS = 32

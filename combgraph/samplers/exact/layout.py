@@ -52,7 +52,7 @@ class Layout:
 
         self.records = Records(problem, self.order)
         self.start = cells.take(problem.start)[self.order]
-        cell_of = cells.spread(self.in_design_order(np.arange(len(cells), dtype=np.int32)), -1)
+        cell_of = cells.as_table(self.in_design_order(np.arange(len(cells), dtype=np.int32)), -1)
         kinds = sort_cells(problem.plan, cell_of, self.start, self.records.certain)
         known = self.records.certain[kinds.single]
         self.jobs = make_jobs(kinds, kinds.single[~known])

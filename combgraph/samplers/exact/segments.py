@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph._base.normal import log_cdf_and_slope
 from combgraph._base.arrays import Floats, Ints
+from combgraph._base.compiling import inlined, kernel, spliced, vectorised
+from combgraph._base.normal import log_cdf_and_slope
 from combgraph.blocks.common.latent import HELD, Latent
 from combgraph.blocks.common.system import indices, shard_count, starts
-from combgraph._base.compiling import inlined, kernel, spliced, vectorised
 from combgraph.design.regression import Regression
 
 LONGEST = 1024  # A segment's means and residuals stay in the first-level cache.

@@ -4,7 +4,6 @@ The hierarchical step of S2 draws two sets of coefficients in turn from one norm
 Here all of them are drawn from it at once, which serves any formula.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,9 @@ import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Mapper
 from combgraph.blocks.splitting import make_plan
-from combgraph.errors import ConvergenceWarning, first_few
 from combgraph.design.problem import Cells, Problem
 from combgraph.design.regression import Conjugate, Regression
+from combgraph.errors import ConvergenceWarning, first_few, warn
 from combgraph.samplers.duals import require_integral
 from combgraph.samplers.hit_and_run.updater import Options, Updater
 from combgraph.samplers.protocol import Arrays
@@ -119,14 +118,13 @@ def sample_utilities(
         before = latent.zeta.copy()
         updater.update(latent, means)
         moves[cells.observation[latent.zeta != before]] += 1
-        draw[:] = cells.spread(latent.zeta, np.nan)
+        draw[:] = cells.as_table(latent.zeta, np.nan)
     stuck = np.intersect1d(np.flatnonzero(moves < _LEAST_MOVES * sweeps), cells.observation)
     if len(stuck):
-        warnings.warn(
+        warn(
             f"The utilities of {len(stuck):,} of {len(Y):,} observations ({first_few(stuck)}) "
             f"moved in under {_LEAST_MOVES:.0%} of the sweeps, so their draws stay near an "
             'arbitrary start. Lower block=, or use method="exact".',
             ConvergenceWarning,
-            stacklevel=3,
         )
     return draws

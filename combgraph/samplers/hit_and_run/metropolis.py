@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph._base.random import normal_beyond, uniform
-from combgraph._base.sparse_rows import SparseRows, row_times
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
 from combgraph._base.compiling import inlined, kernel
+from combgraph._base.random import normal_beyond, uniform
+from combgraph._base.sparse_rows import SparseRows, row_times
 from combgraph.design.problem import Cells
 from combgraph.samplers.duals import Duals
 from combgraph.samplers.hit_and_run.polyhedron import Rows, Scratch, Settings, draw_duals
@@ -49,7 +49,7 @@ def lay_out(duals: Duals, cells: Cells) -> Layout:
         SparseRows(matrix.indptr.astype(np.uint64), local, matrix.data),
         np.searchsorted(run[cell], np.arange(3 * cells.shape[0] + 1)),
         duals.start,
-        cells.spread(np.argsort(cell), -1),
+        cells.as_table(np.argsort(cell), -1),
         cell,
         duals.side[cell],
         duals.open[cell],

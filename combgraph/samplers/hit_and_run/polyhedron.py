@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combgraph._base.random import exponential, fill_normal, normal_above, uniform
-from combgraph._base.sparse_rows import SparseRows, row_times
 from combgraph._base.arrays import Floats, Stream
 from combgraph._base.compiling import inlined, kernel, vectorised
+from combgraph._base.random import exponential, fill_normal, normal_above, uniform
+from combgraph._base.sparse_rows import SparseRows, row_times
 
 _ONE = np.uint64(1)  # Unsigned indices spare numba its test for a negative one.
 _MINUS_ZERO = np.uint64(1 << 63)

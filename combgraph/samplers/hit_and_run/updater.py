@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph._base.random import new_stream
 from combgraph._base.arguments import whole_number
 from combgraph._base.arrays import Bools, Floats
-from combgraph.errors import CombgraphError
+from combgraph._base.random import new_stream
 from combgraph.design.problem import Cells
+from combgraph.errors import CombgraphError
 from combgraph.samplers.duals import find_duals
 from combgraph.samplers.hit_and_run import metropolis
 from combgraph.samplers.hit_and_run.polyhedron import Settings

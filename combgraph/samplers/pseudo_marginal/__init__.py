@@ -4,18 +4,17 @@ The likelihood is replaced by an unbiased estimate, so the chain still has the e
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from combgraph._base.random import new_stream, uniform
 from combgraph._base.arguments import whole_number
 from combgraph._base.arrays import Floats, Ints, Mapper
-from combgraph.errors import CombgraphError, CombgraphWarning
+from combgraph._base.random import new_stream, uniform
 from combgraph.design.problem import Problem
 from combgraph.design.regression import Regression
+from combgraph.errors import CombgraphError, warn
 from combgraph.samplers import exact
 from combgraph.samplers.coordinates import Coordinates
 from combgraph.samplers.protocol import Arrays
@@ -90,7 +89,7 @@ class Chain:
             self._position, self._log_target = proposal, log_target
         self._zeros = self._zeros + 1 if log_target == -math.inf else 0
         if self._zeros == _ZEROS_IN_A_ROW:
-            warnings.warn(self._collapse(_ZEROS_IN_A_ROW, random), CombgraphWarning, stacklevel=2)
+            warn(self._collapse(_ZEROS_IN_A_ROW, random))
 
     def _start(self, random: np.random.Generator) -> None:
         pilot = self._pilot(np.random.SeedSequence(random.integers(2**63)))

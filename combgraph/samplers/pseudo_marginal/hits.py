@@ -7,13 +7,13 @@ import scipy.sparse as sp
 from scipy.special import log_ndtr
 
 from combgraph import verification
-from combgraph._base.random import new_stream, normal
 from combgraph._base.arrays import Floats, Ints, Stream
 from combgraph._base.compiling import kernel
-from combgraph.errors import CombgraphError
 from combgraph._base.limits import require_memory
-from combgraph.design.problem import Problem
+from combgraph._base.random import new_stream, normal
 from combgraph._base.rows import components
+from combgraph.design.problem import Problem
+from combgraph.errors import CombgraphError
 
 MOST_RESPONSES = 10_000
 _BATCH = 256  # Simulations that are scored side by side.
@@ -38,7 +38,7 @@ def list_contests(problem: Problem) -> Contests:
     """List the feasible responses of each connected group of items, once for each situation."""
     cells, plan = problem.design.cells, problem.plan
     n, d = cells.shape
-    position = cells.spread(np.arange(len(cells)), -1)
+    position = cells.as_table(np.arange(len(cells)), -1)
     can_bind = np.isin(plan.row_of_rule, [row for block in plan.blocks for row in block.rows])
     A, b = problem.A[can_bind], problem.b[:, can_bind]
     of_rule, of_item = components(A)

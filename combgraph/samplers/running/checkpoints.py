@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph import __version__
-from combgraph.errors import CombgraphError
 from combgraph._base.files import replacing
 from combgraph.design.problem import Problem
+from combgraph.errors import CombgraphError
 from combgraph.samplers.running.settings import Settings
 from combgraph.samplers.running.tracks import Snapshot, Trace
 

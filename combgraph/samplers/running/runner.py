@@ -13,16 +13,16 @@ from tqdm import tqdm
 
 from combgraph._base.arrays import Floats, Mapper
 from combgraph._base.compiling import on_first_compile
-from combgraph.errors import CombgraphError
 from combgraph._base.limits import require_memory
 from combgraph.design.problem import Problem
+from combgraph.errors import CombgraphError
+from combgraph.samplers.protocol import Arrays
 from combgraph.samplers.running.checkpoints import Checkpoint
 from combgraph.samplers.running.methods import find_method
 from combgraph.samplers.running.settings import Settings
 from combgraph.samplers.running.threads import as_executor, single_threaded_blas, worker_count
 from combgraph.samplers.running.tracks import LocalTrack, RemoteTrack, Snapshot, Trace, Track, pack
 from combgraph.samplers.running.turns import advance
-from combgraph.samplers.protocol import Arrays
 
 _COMPILING = "Compiling the sampler. This is done once; later fits start at once."
 

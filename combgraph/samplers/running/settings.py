@@ -2,25 +2,17 @@
 
 import secrets
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from combgraph._base.arguments import whole_number
 from combgraph.errors import CombgraphError
 
-if TYPE_CHECKING:
-    from combgraph.fit import Fit
-
 
 def chosen_seed(seed: Any) -> int:
     """The given seed, or a fresh one for None."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
-
-
-def seed_for(fit: "Fit", seed: Any) -> int:
-    """The given seed, or that of `fit` for None."""
-    return fit.settings["seed"] if seed is None else whole_number("seed", seed, 0)
 
 
 @dataclass(frozen=True)

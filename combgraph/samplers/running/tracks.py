@@ -10,12 +10,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from combgraph._base.arrays import Floats, Mapper
-from combgraph.errors import CombgraphError
 from combgraph.design.problem import Problem
+from combgraph.errors import CombgraphError
+from combgraph.samplers.protocol import Arrays, Chain, Sampler
 from combgraph.samplers.running.methods import find_method
 from combgraph.samplers.running.settings import Settings
 from combgraph.samplers.running.threads import single_threaded_blas
-from combgraph.samplers.protocol import Arrays, Chain, Sampler
 
 _LOCAL_TURN_SECONDS = 0.1
 # A remote turn ships the model and a state. Turns start short, so that progress shows, and grow.

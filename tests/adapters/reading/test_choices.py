@@ -36,7 +36,7 @@ def test_an_alternative_with_no_row_was_not_offered(tmp_path, chosen, separator)
     same(records, [[0, 1, 0], [1, 0, 0], [0, 0, 1], [0, 1, 0]], offered)
     design = records.model("0 + COST").problem.design
     costs = [[2, 5, 3], [2, 0, 4], [3, 6, 2], [0, 4, 5]]
-    np.testing.assert_array_equal(design.cells.spread(design.shared.toarray()[:, 0]), costs)
+    np.testing.assert_array_equal(design.cells.as_table(design.shared.toarray()[:, 0]), costs)
 
 
 def test_alternatives_numbered_from_zero_are_not_taken_for_marks():

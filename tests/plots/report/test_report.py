@@ -10,8 +10,8 @@ import pytest
 
 import adapters
 import combgraph as cg
-from combgraph.results.checks import Check
 from combgraph.plots.report import explorer, findings, trust
+from combgraph.results.checks import Check
 from tests import small_fits
 from tests.small_fits import AWKWARD, pairs, perfect_pairs, survey
 

@@ -12,9 +12,9 @@ from combgraph.blocks.common.quadrature import one_rule
 from combgraph.blocks.integral import Integral
 from combgraph.blocks.network import Network
 from combgraph.blocks.splitting import make_plan
+from combgraph.design.problem import Cells, Design, Gaussian, Problem
 from combgraph.errors import CombgraphError
 from combgraph.results.likelihood.pointwise import Likelihood
-from combgraph.design.problem import Cells, Design, Gaussian, Problem
 from tests.small_systems import SYSTEMS, every_response, system
 
 SIMULATIONS = 100_000

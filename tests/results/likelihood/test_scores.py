@@ -10,8 +10,8 @@ import combgraph as cg
 from combgraph.results.likelihood import scores
 from combgraph.results.likelihood.pointwise import Likelihood
 from tests.known_posteriors import fit_with, quiet_model
-from tests.results.likelihood.test_probabilities import chances, problem_of
 from tests.pair_models import pair_model, quick_fit
+from tests.results.likelihood.test_probabilities import chances, problem_of
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def test_each_draw_and_observation_gets_its_own_mean():
     fit = quick_fit(pair_model("female_weight + (1 | male)", per_item="0 + rain"))
     problem = fit.model.problem
     found = Likelihood(problem, fit.posterior).of(4, 4, particles=4000, seed=0)
-    mean = problem.design.cells.spread(problem.design.mean(*fit.coefficients(57)[:3]))[4]
+    mean = problem.design.cells.as_table(problem.design.mean(*fit.coefficients(57)[:3]))[4]
     expected, error = chances(problem_of(problem.A, problem.b, problem.records[4:5]), mean, 200)
     noise = np.sqrt(found.variance[57] + (error[0] / expected[0]) ** 2)
     assert abs(found.log[57] - np.log(expected[0])) < 4 * noise + 1e-8 < 0.1

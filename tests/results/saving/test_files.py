@@ -65,7 +65,7 @@ def test_a_version_1_file_still_loads():
     notes = {"summary": fit.summary(), "mean": design.mean(*fit.coefficients(50)[:3])}
     fit.save("version1.nc", notes=notes | {"records": model.problem.records})
     """
-    fit = cg.load(Path(__file__).with_name("version1.nc"))
+    fit = cg.load(Path(__file__).parents[2] / "saving" / "version1.nc")
     problem, columns = fit.model.problem, ["mean", "sd", "lower", "upper"]
     pd.testing.assert_frame_equal(fit.summary()[columns], fit.notes["summary"][columns])
     np.testing.assert_allclose(problem.design.mean(*fit.coefficients(50)[:3]), fit.notes["mean"])

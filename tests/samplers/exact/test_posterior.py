@@ -8,8 +8,8 @@ from scipy import special, stats
 import combgraph as cg
 from benchmarks import workloads
 from combgraph.blocks.network import sweep as network
-from combgraph.samplers.running.convergence import convergence
 from combgraph.design.problem import MISREPORT_PRIOR
+from combgraph.samplers.running.convergence import convergence
 from tests.kernel_cases import CASES, best, feasible
 
 pytestmark = pytest.mark.filterwarnings("ignore::combgraph.errors.CombgraphWarning")

@@ -32,7 +32,7 @@ def steps_in(path):
 def test_after_a_kill_the_resumed_run_equals_an_unbroken_one(tmp_path, watchers):
     model, path = pair_model("rain + (1 | male)", unknown=3), tmp_path / "run.checkpoint"
     unbroken = quick_fit(model, draws=700)
-    process = subprocess.Popen([sys.executable, "-c", KILLED, path], cwd=Path(__file__).parents[2])
+    process = subprocess.Popen([sys.executable, "-c", KILLED, path], cwd=Path(__file__).parents[3])
     try:
         while min(steps_in(path)) < 60 and process.poll() is None:
             time.sleep(0.02)

@@ -5,8 +5,8 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from combgraph.samplers.running.convergence import by_coefficient, convergence
 from combgraph.results.summary import convergence_problem
+from combgraph.samplers.running.convergence import by_coefficient, convergence
 
 
 def autoregressive(rng, shape, memory):

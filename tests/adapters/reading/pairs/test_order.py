@@ -4,7 +4,16 @@ import pandas as pd
 import pytest
 
 import combgraph as cg
-from tests.adapters.reading.pairs.colony import ONCE, P, assert_alike, case, cautions, named, pairs_of, read
+from tests.adapters.reading.pairs.colony import (
+    ONCE,
+    P,
+    assert_alike,
+    case,
+    cautions,
+    named,
+    pairs_of,
+    read,
+)
 
 FIRST = case("first_mate/pairs.csv")
 APRIL = {(2015, "M0", "F5"), (2015, "M1", "F7"), (2016, "M0", "F5"), (2016, "M1", "F6")}

@@ -1,0 +1,60 @@
+"""What a model and its fits say needs care: doubtful records, separation and identification."""
+
+from dataclasses import replace
+
+from combgraph.design import describing, previous
+from combgraph.design.identification import Identification, identify
+from combgraph.design.identification.separation import separation
+from combgraph.design.problem import Problem
+from combgraph.design.specification import Specification
+from combgraph.design.variables import PREVIOUS
+
+
+def when_made(model: Specification) -> tuple[str, ...]:
+    """What a model warns of when it is made."""
+    return tuple(filter(None, (*_on_records(model), on_separation(model, "exact"))))
+
+
+def all_notes(model: Specification, method: str) -> tuple[str, ...]:
+    """All that holds for a fit by `method`, whatever its draws are."""
+    notes = *model.cautions, *when_made(model), on_identification(model, method)
+    return tuple(filter(None, notes))
+
+
+def on_separation(model: Specification, method: str) -> str:
+    """Sentences on the terms that separate the data, beyond what is said of the records."""
+    found = separation(_problem(model, method))
+    if not found.leading.any() or describing.record_notes(model.problem):
+        return ""
+    said = any(note.startswith(f"{PREVIOUS} separates") for note in _on_records(model))
+    items = model.constraints.item_names
+    return describing.separation_note(found, model.coding, items, PREVIOUS if said else "")
+
+
+def on_identification(model: Specification, method: str) -> str:
+    """Sentences on the terms that are unidentified or collinear."""
+    found = identify(_problem(model, method))
+    items = model.constraints.item_names if found.beta_notes else ()
+    return describing.identification_note(found, model.problem, items)
+
+
+def marks(model: Specification, method: str) -> Identification:
+    """The notes of a summary. That a term is unidentified says more than that it separates."""
+    problem = _problem(model, method)
+    found = identify(problem)
+    alpha, beta = describing.separation_marks(separation(problem), problem.design)
+    return replace(found, alpha_notes=alpha | found.alpha_notes, beta_notes=beta | found.beta_notes)
+
+
+def _on_records(model: Specification) -> list[str]:
+    problem = model.problem
+    notes = describing.coding_notes(model.coding, problem.design)
+    notes += describing.record_notes(problem)
+    if model.states is not None:
+        available, misreported = model.conditions.available, problem.misreport is not None
+        notes += previous.cautions(model.states[:-1], problem.records, available, misreported)
+    return notes
+
+
+def _problem(model: Specification, method: str) -> Problem:
+    return model.problem.without_rules if method == "unconstrained" else model.problem

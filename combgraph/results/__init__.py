@@ -1,0 +1,1 @@
+"""What is asked of draws: summaries, scores, predictions, checks, contrasts and saved files."""
