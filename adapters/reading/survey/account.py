@@ -13,7 +13,7 @@ from adapters.reading.survey.codes import is_no_answer
 from adapters.reading.survey.columns import suggestion
 from adapters.reading.survey.forms import NO, UNKNOWN, YES, Field, Form
 from adapters.reading.survey.logic import Node
-from adapters.reading.survey.ruling import TANGLED
+from adapters.reading.survey.ruling import UNFIT
 from adapters.reading.survey.system import Question, System
 from adapters.reading.tables import values
 from adapters.reading.tables.reader import Table
@@ -95,7 +95,7 @@ def form_notes(system: System, exported: Collection[Node], selects: bool) -> Ite
         )
         yield f"Conditions of the fitted questions, {len(uses):,} in all: {totals}."
     for reason in dict.fromkeys(
-        why for use, why in uses.values() if use == _RECORDED and why != TANGLED
+        why for use, why in uses.values() if use == _RECORDED and why != UNFIT
     ):
         names = [name for name in uses if uses[name] == (_RECORDED, reason)]
         yield f"The condition of {some(names, 20)} is {_RECORDED}, and is no rule: {reason}."
@@ -127,7 +127,7 @@ def form_warnings(system: System) -> Iterator[str]:
                 "may be skips, and count as unknown, so the overall chance may be too high. Add "
                 "what is lacking to the answers, or a column that the condition can test."
             )
-    if names := [q.field.name for q in questions if q.field.no_rule == TANGLED]:
+    if names := [q.field.name for q in questions if q.field.no_rule == UNFIT]:
         yield (
             "These questions are fitted given the recorded answers that open them: "
             f"{some(names, 60)}. As rules, their conditions would make a block that cannot be "

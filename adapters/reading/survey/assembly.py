@@ -208,7 +208,8 @@ def _skip_logic(survey: Survey, form: Form, entries: Entries) -> tuple[cg.Constr
                 return constraints, system
         except (cg.NotIntegral, cg.TooLarge):
             pass
-    system = System(ruling.with_blocks_that_fit(form, entries))
+    n = len(entries.given) if survey.counts is None else int(survey.counts.sum())
+    system = System(ruling.with_blocks_that_fit(form, entries, n))
     G = graph_of(system)
     G.add_nodes_from(given.nodes(data=True) if given is not None else ())
     return form_logic(_described(G, system, survey), _stored(system).to_json()), system

@@ -1,7 +1,7 @@
 """A form as the rules ``A y <= b`` on its items, with facts that move each respondent's `b`."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from math import prod
@@ -37,9 +37,12 @@ class Question(NamedTuple):
 
 
 class System:
-    """The columns of a gate are the items and then the facts."""
+    """The columns of a gate are the items and then the facts.
 
-    def __init__(self, form: Form) -> None:
+    `only` names some questions that share no rule with the rest, which are then left out.
+    """
+
+    def __init__(self, form: Form, only: Collection[str] | None = None) -> None:
         self.form = form
         self.items = [item for f in form for item in f.items.values()]
         self.facts: dict[Node, int] = {}
@@ -47,7 +50,7 @@ class System:
         self._place = {item: j for j, item in enumerate(self.items)}
         self._algebra = gates.Algebra()
         rows: dict[str, list[Sum]] = {}
-        for f in (f for f in form.in_order if f.items):
+        for f in (f for f in form.in_order if f.items and (only is None or f.name in only)):
             try:
                 rows[f.name] = self._add(f)
             except gates.TooInvolved:
