@@ -61,7 +61,7 @@ def _labels(constraints: "Constraints") -> dict[int, Any]:
 
 def _find(name: str, skipping: str | None = None) -> Callable[..., "Constraints"] | None:
     if name not in _REGISTRY and not name.startswith("_"):
-        for entry in entry_points(group="combgraph.constraints.families"):
+        for entry in entry_points(group="combgraph.families"):
             if entry.module.partition(".")[0] != skipping:
                 # A package may import its adapters on first use, which is when they register.
                 getattr(entry.load(), name, None)
