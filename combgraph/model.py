@@ -11,6 +11,7 @@ import pandas as pd
 from combgraph._base.display import card
 from combgraph.constraints import Constraints
 from combgraph.design import describing, notes
+from combgraph.design.counts import split_off
 from combgraph.design.identification import Identification, identify
 from combgraph.design.priors import by_column
 from combgraph.design.problem import Problem
@@ -39,6 +40,9 @@ class Model:
     the rules that the true response is known to meet exactly. `misreport` is the chance that an
     entry is recorded wrongly: one rate, a pair (false yes, false no), or ``"estimate"``.
 
+    `counts`, an array or the name of a column, says how many observations each row stands for. The
+    model is that of the rows written out. They are not sampling weights.
+
     `cautions` are warnings about the records, such as those of a reader. They stay with the model,
     and are repeated by its fits, their saved files and their reports.
     """
@@ -59,6 +63,7 @@ class Model:
         b: Any = None,
         tight: Any = None,
         misreport: Any = None,
+        counts: Any = None,
         cautions: Iterable[str] = (),
     ) -> None:
         _require_constraints(constraints)
@@ -69,6 +74,7 @@ class Model:
         specification = specify(
             constraints, responses, formula, per_item, data=data, item_data=item_data,
             priors=priors, available=available, b=b, tight=tight, misreport=misreport,
+            counts=counts,
         )  # fmt: skip
         cautions = (cautions,) if isinstance(cautions, str) else tuple(map(str, cautions))
         vars(self)["_specification"] = replace(specification, cautions=cautions)
@@ -89,15 +95,18 @@ class Model:
         b: Any = None,
         tight: Any = None,
         misreport: Any = None,
+        counts: Any = None,
     ) -> "Model":
         """The same model from matrices: `X` (n, p) is per item, and `W` (n, d, q) is shared.
 
         The priors are zero-mean normals with standard deviations `X_sd` and `W_sd`, each one
         number or one for each column. The columns are named x0, x1, ... (or as in a DataFrame)
         and w0, w1, ... No intercept is added, unless there is neither `X` nor `W`.
+        `counts` says how many observations each row stands for.
         """
         _require_constraints(constraints)
         data, shared = read_arrays(X, W)
+        Y, counts = split_off(Y, counts)
         records = constraints.encode(Y)
         if data is not None and len(data) != len(records):
             raise CombgraphError(
@@ -112,6 +121,7 @@ class Model:
         specification = specify(
             constraints, records, formula, own or None, data=data, item_data=shared,
             priors=priors, available=available, b=b, tight=tight, misreport=misreport,
+            counts=counts,
         )  # fmt: skip
         model = cls._of(specification)
         for note in notes.when_made(specification):

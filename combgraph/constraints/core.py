@@ -40,7 +40,8 @@ class Constraints:
     The result holds ``.A`` (sparse, with each equality as two rows), ``.b``, ``.items``,
     ``.rules``, ``.roles`` and ``.graph``, a frozen copy. ``first & second`` has both sets of rules.
 
-    A family can subclass this, and override `read_response`, `right_side` and `explain`.
+    A family can subclass this, and override `read_response`, `right_side`, `explain` and
+    `for_observations`.
     """
 
     recipe: Recipe | None = None
@@ -109,6 +110,14 @@ class Constraints:
                 f"b has {side.size} numbers; give one for each of {len(self.b)} rules."
             )
         return side
+
+    def for_observations(self, data: pd.DataFrame) -> tuple[Bools | None, Floats | None]:
+        """Hook: the (n, d) `available` and the (n, m) `b` that follow from each row of `data`.
+
+        Either is None where the family has nothing to say. A model asks when it is given no
+        ``available=``, and a prediction whenever the data are new or changed.
+        """
+        return None, None
 
     def explain(self, rule: int, y: Floats, limit: float) -> str:
         """Hook: say how response `y` (NaN where unknown) breaks row `rule`, whose b is `limit`."""
@@ -338,6 +347,23 @@ class Both(Constraints):
         if b is None:
             return np.hstack([part.right_sides() for part in self._parts])
         return super().right_sides(b, data)
+
+    def for_observations(self, data: pd.DataFrame) -> tuple[Bools | None, Floats | None]:
+        """What both parts leave available, and the right side of each."""
+        n, available, sides = len(data), None, []
+        for part, columns in zip(self._parts, self._columns, strict=True):
+            marks, own = part.for_observations(data)
+            sides.append(own)
+            if marks is not None:
+                available = marks[:, np.argsort(columns)] & (available is None or available)
+        if all(own is None for own in sides):
+            return available, None
+        return available, np.hstack(
+            [
+                np.tile(part.right_sides(), (n, 1)) if own is None else own
+                for part, own in zip(self._parts, sides, strict=True)
+            ]
+        )
 
     def explain(self, rule: int, y: Floats, limit: float) -> str:
         """The words of the part that the rule came from."""

@@ -96,8 +96,13 @@ class Conditions:
         def still_applies(array: np.ndarray) -> bool:
             return same_items and (same_rows or len(array) < len(self.data))
 
+        marks, sides = None, None
         if available is None and same_rows and same_items:
             available = self.available
+        else:
+            marks, sides = constraints.for_observations(table)
+        if b is None and not (same_rows and same_items):
+            b = sides
         kept = {name: v for name, v in self.item_data.items() if still_applies(v.index)}
         if b is None and self.b_columns is not None:
             b = self.b_columns[0] if len(self.b_columns) == 1 else self.b_columns
@@ -112,12 +117,35 @@ class Conditions:
             constraints,
             table,
             kept | read_item_data(item_data, constraints, table),
-            read_availability(available, constraints, table.index),
+            _within(read_availability(available, constraints, table.index), marks),
             frozen(constraints.right_sides(b, table)),
             columns_named(b, table),
             self.uses_graph,
-            available is not None,
+            available is not None or marks is not None,
         )
+
+    def after(self, change: Mapping[str, Any]) -> "Conditions":
+        """These conditions, where a change of `data` alters what the family allows."""
+        names = [name for name in change if name in self.data]
+        if not names:
+            return self
+        variables = replace(self.variables(None, change), per_item=True)
+        changed = self.data.assign(**{n: variables.lookup(n).values.array for n in names})
+        (was, old), (now, new) = map(self.constraints.for_observations, (self.data, changed))
+        if was is now is new is None:
+            return self
+        b = self.b if new is None else frozen(np.where(new == old, self.b, new))
+        # What the user, and not the family, made unavailable stays so.
+        kept = self.available
+        if kept is not None and was is not None:
+            kept = kept | ~was
+        return replace(self, available=_within(kept, now), b=b)
+
+
+def _within(first: Bools | None, second: Bools | None) -> Bools | None:
+    """What is available by both, or None if that is everything."""
+    both = first if second is None else second if first is None else first & second
+    return None if both is None or both.all() else frozen(both.copy())
 
 
 def columns_named(b: Any, data: pd.DataFrame) -> list[str] | None:

@@ -12,6 +12,7 @@ from combgraph.constraints import Constraints
 from combgraph.design import describing, previous, storing
 from combgraph.design.coding import Coding, Source, learn, read
 from combgraph.design.conditions import Conditions, columns_named
+from combgraph.design.counts import read_counts, split_off, written_out
 from combgraph.design.observations import align
 from combgraph.design.problem import Design, Misreport, Problem
 from combgraph.design.records import (
@@ -106,6 +107,8 @@ class Specification:
         problem, as_fitted = self.problem, all(x is None for x in (graph, available, b, item_data))
         if data is not None or not as_fitted:
             new = fitted.revised(data, graph, available, b, item_data)
+        if isinstance(change, Mapping):
+            new = new.after(change)
         unchanged = as_fitted and new.data is fitted.data and not change
         if unchanged and not (forward and self.states is not None):
             return replace(Scenario.of(fitted, problem.design), records=problem.records)
@@ -173,6 +176,7 @@ def specify(
     b: Any,
     tight: Any,
     misreport: Any,
+    counts: Any,
 ) -> Specification:
     """Check everything that `Model` takes, and reduce it to arrays."""
     uses_previous = PREVIOUS in read(formula).variables
@@ -185,7 +189,16 @@ def specify(
                 f"{name} would tell them apart. Leave it out; a shared term such as item:x gives "
                 "each edge its own effect of x."
             )
+    if uses_previous and counts is not None:
+        raise CombgraphError(
+            "previous follows one history through the rows, and counts= makes each row several "
+            "observations. Leave out one of them."
+        )
+    responses, counts = split_off(responses, counts)
     values, table = align(constraints, responses, data)
+    if available is None:
+        available, own = constraints.for_observations(table)
+        b = own if b is None else b
     conditions = Conditions(
         constraints,
         table,
@@ -198,21 +211,27 @@ def specify(
     if uses_previous:
         _require_time_order(table.index)
     _ = conditions.cells  # refuses a problem that is too large, before any other work
+    tight = read_tight(tight, len(table), len(constraints.b), misreport)
+    if counts is not None:
+        counts = read_counts(counts, conditions)
+        seen = np.flatnonzero(counts)  # A pattern that nobody gave may well break the rules.
+        conditions, values, counts = conditions.subset(seen), values[seen], counts[seen]
+        tight = None if tight is None else tight[seen]
+    labels = conditions.data.index
+    values = where_available(values, conditions.available, constraints, labels)
     records = Records(
-        constraints,
-        table.index,
-        where_available(values, conditions.available, constraints, table.index),
-        conditions.b,
-        conditions.available,
-        read_tight(tight, len(table), len(constraints.b), misreport),
-        misreport,
+        constraints, labels, values, conditions.b, conditions.available, tight, misreport
     )
     start = feasible_start(records, conditions.plan)
     values = settled_by_tight(records, conditions.plan, start)
+    if counts is not None:
+        conditions = written_out(conditions, counts)
+        values, start = np.repeat(values, counts, axis=0), np.repeat(start, counts, axis=0)
+        tight = None if tight is None else np.repeat(tight, counts, axis=0)
     states = previous.history(values, conditions.available) if uses_previous else None
     variables = conditions.variables(None if states is None else states[:-1])
     coding, design = learn(formula, per_item, variables, priors)
-    return _assemble(conditions, coding, states, values, start, misreport, records.tight, design)
+    return _assemble(conditions, coding, states, values, start, misreport, tight, design)
 
 
 def _require_time_order(labels: pd.Index) -> None:

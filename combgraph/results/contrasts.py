@@ -1,6 +1,7 @@
 """Differences in probability, which are easier to read than coefficients under competition."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,6 +93,11 @@ def contrast(
             scenario = fitted.model.scenario(data, graph, change=replaced, **given)
         terms = terms_of(scenario)
         if focal and replaced:
+            if not np.array_equal(_exists(scenario), _exists(plain)):
+                raise CombgraphError(
+                    "the change alters which items are available, so it cannot be made for some "
+                    "of them alone. Pass focal=False."
+                )
             chosen = selections[0].members
             terms = _only_for(sets.T @ chosen > 0 if nodes else chosen, terms, terms_of(plain))
             scenario = plain if plain.forecast is not None else scenario
@@ -104,6 +110,11 @@ def contrast(
     first, second = selections
     if change or baseline:
         sides = [side(change, first.observations), side(baseline, second.observations)]
+        # An item that exists on one side only has the probability 0 on the other.
+        either = _exists(sides[0][0]) | _exists(sides[1][0])
+        if not np.array_equal(either, _exists(plain)):
+            wider = replace(plain, available=either)
+            first, second = selections = [_select(wider, units, nodes, wish) for wish in wishes]
         shares = [[first], [second]]
     else:
         sides, shares = [side(None, first.observations | second.observations)], [selections]
@@ -121,6 +132,11 @@ def contrast(
         pd.Index(["first", "second", "difference"], name="quantity"),
         ["mean", "lower", "upper", "mc_error"],
     )
+
+
+def _exists(scenario: Scenario) -> Bools:
+    marks = True if scenario.available is None else scenario.available
+    return np.broadcast_to(marks, scenario.design.cells.shape)
 
 
 def _without_settled(selections: list[_Selection], settled: Bools) -> list[_Selection]:

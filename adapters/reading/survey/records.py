@@ -103,6 +103,8 @@ class SurveyRecords(Records):
             warnings.warn(remark, cg.CombgraphWarning, stacklevel=2)
         if records.available is not None:
             available = records._narrowed(available, kept, table.index[kept])
+        elif available is None:  # Said outright, so that the conditions are not read again.
+            available = np.ones(responses.shape[1], bool)
         return cg.Model(
             records.constraints,
             responses[kept],
