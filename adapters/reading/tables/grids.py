@@ -1,4 +1,4 @@
-"""From a file's bytes to rows of cells: encodings, separators and workbooks."""
+"""From a file's bytes to rows of cells: encodings and separators."""
 
 import codecs
 import csv
@@ -7,10 +7,7 @@ import io
 import itertools
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading.wording import some
 
 # A row's number as its user sees it, and its cells.
 Row = tuple[int, list[str]]
@@ -63,10 +59,15 @@ def cell_text(value: object) -> str:
     return tidy(str(value))
 
 
+def require_room(size: int, name: str) -> None:
+    """Refuse a file of `size` bytes whose cells would not fit in memory."""
+    cg.require_memory(size * _MEMORY_PER_BYTE, f"reading {name}", _SMALLER)
+
+
 def file_bytes(path: Path) -> bytes:
     """The contents of a file that is small enough to read."""
     try:
-        cg.require_memory(path.stat().st_size * _MEMORY_PER_BYTE, f"reading {path.name}", _SMALLER)
+        require_room(path.stat().st_size, path.name)
         return path.read_bytes()
     except OSError as error:
         raise cg.CombgraphError(
@@ -76,9 +77,9 @@ def file_bytes(path: Path) -> bytes:
 
 def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
     """The text of a file, and a note if its encoding had to be assumed."""
-    if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
+    if raw.startswith((b"\x1f\x8b", b"%PDF")):
         raise cg.CombgraphError(
-            f"{name} is an old, protected or compressed file. Save it as CSV or as .xlsx."
+            f"{name} is a compressed file or a PDF. Save it as CSV or as .xlsx."
         )
     marked = next((codec for mark, codec in _MARKS.items() if raw.startswith(mark)), None)
     if marked is None and raw[:400].count(0) > len(raw[:400]) / 4:
@@ -158,47 +159,3 @@ def _fit(text: str, separator: str) -> tuple[int, bool]:
         return 0, False
     # Decimal commas can cut rows evenly too, so a tie goes to the other separator.
     return max(widths.values(), default=0), bool(widths) and separator in ";\t"
-
-
-def split_workbook(raw: bytes, name: str) -> dict[str, list[Row]]:
-    """The rows of each visible sheet of an .xlsx file."""
-    import openpyxl
-
-    try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-        cg.require_memory(size * _MEMORY_PER_BYTE, f"reading {name}", _SMALLER)
-        with warnings.catch_warnings(action="ignore"):
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed)
-                for computed in (True, False)
-            )
-            return {
-                sheet.title: list(_sheet_rows(sheet, formulas[sheet.title], name))
-                for sheet in values.worksheets
-                if sheet.sheet_state == "visible"
-            }
-    except cg.CombgraphError:
-        raise
-    except Exception as error:  # openpyxl raises whatever its zip and XML parsers do
-        raise cg.CombgraphError(
-            f"{name} is damaged or is not an Excel workbook ({some([error])}). "
-            "Save it again as .xlsx or as CSV."
-        ) from None
-
-
-def _sheet_rows(sheet: Any, formulas: Any, name: str) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs record them wrongly, which would cut rows off
-    formulas.reset_dimensions()
-    for number, (cells, sources) in enumerate(zip(sheet.rows, formulas.rows, strict=True), 1):
-        texts = []
-        for cell, source in zip(cells, sources, strict=True):
-            if cell.value is None and source.data_type == "f" and cell.data_type == "n":
-                raise cg.CombgraphError(
-                    f"cell {source.coordinate} of {name} is a formula with no saved value. "
-                    "Open the workbook in a spreadsheet program and save it again."
-                )
-            text = cell_text(cell.value)
-            if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
-                text = text.zfill(len(cell.number_format))  # the band is shown as 007
-            texts.append(text)
-        yield number, texts

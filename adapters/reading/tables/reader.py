@@ -1,10 +1,10 @@
-"""The one place that reads a table, from CSV, TSV, Excel or a DataFrame."""
+"""The one place that reads a table, from delimited text, Excel or a DataFrame."""
 
 import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import TypeAlias
 import pandas as pd
 
 import combgraph as cg
-from adapters.reading.tables import grids, values
+from adapters.reading.tables import grids, spaces, values, workbooks
 from adapters.reading.tables.grids import Row
 from adapters.reading.tables.headers import HEADER_DEPTH, under_header
 from adapters.reading.wording import some
@@ -171,20 +171,31 @@ class Reader:
         if self.decimal not in (None, ".", ","):
             raise cg.CombgraphError(f'decimal is {self.decimal!r}; use "." or ",".')
 
-    def sheets(self, source: Source) -> tuple[str, dict[str, list[Row]], list[str], str]:
-        """A file's name, the rows of each sheet (text has one, named ""), notes, its separator."""
+    def sheets(
+        self, source: Source, score: Callable[[list[str]], int] | None = None
+    ) -> tuple[str, dict[str, list[Row]], list[str], str]:
+        """A file's name, the rows of each sheet (text has one, named ""), notes, its separator.
+
+        A table with a header gives a `score`, which counts the expected names in a row.
+        """
         if not isinstance(source, str | os.PathLike) or "\0" in str(source):
             raise cg.CombgraphError(
                 f"expected the name of a file or a DataFrame, not this {type(source).__name__}."
             )
-        named = re.fullmatch(r"(.+\.xls[xm])#(.+)", os.fspath(source), re.IGNORECASE)
+        named = re.fullmatch(r"(.+\.xls[xm]?)#(.+)", os.fspath(source), re.IGNORECASE)
         path = Path(named[1] if named else source)
         raw = grids.file_bytes(path)
-        if not raw.startswith(b"PK\x03\x04"):
+        if not workbooks.is_workbook(raw):
             text, notes = grids.decode(raw, path.name, self.encoding)
             rows, separator = grids.split_text(text, path.name)
+            if score and spaces.suits_spaces(text, rows, score):
+                rows, separator = spaces.split_at_spaces(text), " "
+                notes.append(f"Read {path.name} as separated by spaces.")
+            if score and (unnamed := spaces.without_row_names(rows, text, separator)):
+                rows = unnamed
+                notes.append(f"Skipped the row numbers in {path.name}, which have no header.")
             return path.name, {"": rows}, notes, separator
-        sheets = grids.split_workbook(raw, path.name)
+        sheets = workbooks.split_workbook(raw, path.name)
         if named:
             if named[2] not in sheets:
                 raise cg.CombgraphError(
@@ -199,12 +210,12 @@ class Reader:
         """Read a table. The `expected` column names help to find its header and its sheet."""
         if isinstance(source, pd.DataFrame):
             return _from_frame(source, role, self.decimal)
-        name, sheets, notes, separator = self.sheets(source)
         keys = {key(column) for column in expected}
 
         def score(cells: list[str]) -> int:
             return len(keys.intersection(map(key, cells)))
 
+        name, sheets, notes, separator = self.sheets(source, score)
         scores = {
             title: max((score(cells) for _, cells in rows[:HEADER_DEPTH]), default=0)
             for title, rows in sheets.items()
@@ -250,7 +261,7 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or Excel file as people save them, into numbers and categories.
+    """Read a text or Excel file as people save them, into numbers and categories.
 
     The encoding, separator, decimal mark and header row are found, and stray spaces removed.
     Where a file is ambiguous, the error asks for `encoding` or `decimal`. Name a sheet as

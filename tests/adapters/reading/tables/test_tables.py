@@ -69,7 +69,7 @@ def test_what_is_skipped_or_assumed_is_noted_and_rows_keep_their_numbers(tmp_pat
         ("id,w,W\na,1,2\n", "several columns named"),
         ("ring,w\na,1\n", "no column 'id'"),
         ("\n\n", "is empty"),
-        (b"\xd0\xcf\x11\xe0rest", "old, protected"),
+        (b"\xd0\xcf\x11\xe0rest", "damaged, protected"),
         (b"PK\x03\x04rest", "damaged"),
     ],
 )
