@@ -44,6 +44,7 @@ class Constraints:
     `for_observations`.
     """
 
+    written = True  # whether `written_rules` are all the rules
     recipe: Recipe | None = None
 
     def __init__(
@@ -72,8 +73,9 @@ class Constraints:
         self._items = Items(items, widths[0] if widths else None, graph, on)
         none = sp.csr_array((0, len(self._items)))
         parts = [none if upper is None else upper, *(() if equal is None else (equal, -equal))]
-        self.A: sp.csr_array = sp.vstack(parts, format="csr") if len(parts) > 1 else parts[0]
-        self.A.data.flags.writeable = False
+        matrix = sp.vstack(parts, format="csr") if len(parts) > 1 else parts[0]
+        matrix.data.flags.writeable = False
+        self.written_rules: sp.csr_array = matrix  # `A`, which has no rows if it is not `written`
         self.b: Floats = frozen(np.concatenate([limits, totals, 0 - totals]))
         self.items: tuple[Any, ...] = self._items.labels
         self.graph: Any = self._items.graph
@@ -86,8 +88,13 @@ class Constraints:
             raise CombgraphError("declared_integral must be a sentence that cites the proof.")
         self.declared_integral = declared_integral
 
+    @property
+    def A(self) -> sp.csr_array:
+        """The left side of the rules: (rules, items), with each equality as two rows."""
+        return self.written_rules
+
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in vars(self):
+        if name in vars(self) or name == "A":
             raise AttributeError(f"Constraints cannot be changed; build new ones to alter {name}.")
         super().__setattr__(name, value)
 
@@ -128,6 +135,10 @@ class Constraints:
             if y[j] == (weight > 0)
         )
         return f'"{self.rules[rule]}" is broken: {first_few(facts) or f"its limit is {limit:g}"}'
+
+    def _unwritten_fault(self, on: Bools, unknown: Bools, exists: Bools) -> str:
+        """What is wrong with one response beyond the written rules, or nothing."""
+        return ""
 
     @property
     def item_names(self) -> tuple[str, ...]:
@@ -277,7 +288,10 @@ class Constraints:
         name = f"{self.recipe.name}: " if self.recipe else ""
         items = counted(len(self.items), self.on[:-1] if self.on and not self.has_units else "item")
         roles = f", roles {' and '.join(self.roles)}" if self.roles else ""
-        return f"<Constraints {name}{items}, {counted(len(self.b), 'rule')}{roles}>"
+        return f"<Constraints {name}{items}, {self._rule_count()}{roles}>"
+
+    def _rule_count(self) -> str:
+        return counted(len(self.b), "rule")
 
     def _repr_html_(self) -> str:
         def some(things: Sequence[Any], count: int) -> str:
@@ -285,7 +299,7 @@ class Constraints:
 
         facts = {
             "items": some([self._items.spell(label) for label in self.items[:5]], len(self.items)),
-            "rules": some(self.rules[:3], len(self.rules)),
+            "rules": some(self.rules[:3], len(self.rules)) if self.written else self._rule_count(),
             "roles": self.roles and ", ".join(self.roles),
             "declared integral": self.declared_integral,
         }

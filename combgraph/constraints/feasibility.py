@@ -40,12 +40,17 @@ class Responses:
 
     def feasible(self) -> Bools:
         """For each response, whether some values of its unknown entries keep every rule."""
-        possible = completable(self.constraints.A, self.sides, self.on, self.unknown)
+        possible = completable(self.constraints.written_rules, self.sides, self.on, self.unknown)
+        if not self.constraints.written:
+            possible &= [not self._unwritten_fault(i) for i in range(len(possible))]
         return possible & ~(self.on & ~self.exists).any(axis=1)
+
+    def _unwritten_fault(self, i: int) -> str:
+        return self.constraints._unwritten_fault(self.on[i], self.unknown[i], self.exists[i])
 
     def sentences(self, labels: pd.Index | None) -> list[str]:
         """What is wrong with each response that is not feasible."""
-        A, lone = self.constraints.A, labels is None and len(self.on) == 1
+        A, lone = self.constraints.written_rules, labels is None and len(self.on) == 1
         broken = broken_rules(A, self.sides, self.on, self.unknown)
         hopeless = broken_rules(A, self.sides, np.zeros_like(self.on), self.exists)
         hopeless &= ~self.exists.all(axis=1, keepdims=True)
@@ -64,6 +69,7 @@ class Responses:
         for rule in np.flatnonzero(broken).tolist():
             sentence = self.constraints.explain(rule, y, self.sides[i, rule])
             faults.append(f"{sentence} ({_TOO_FEW})" if hopeless[rule] else sentence)
+        faults += filter(None, [self._unwritten_fault(i)])
         return list(dict.fromkeys(faults)) or ["no values of the unknown entries keep the rules"]
 
 
@@ -71,7 +77,7 @@ def require_enough_items(constraints: "Constraints", sides: Floats, available: B
     """Raise if a rule asks for items that are not available, as a perfect matching can."""
     if len(available) > 1:
         require_rows(len(available), b=sides)
-    hopeless = broken_rules(constraints.A, sides, np.zeros_like(available), available)
+    hopeless = broken_rules(constraints.written_rules, sides, np.zeros_like(available), available)
     hopeless &= ~available.all(axis=1, keepdims=True)
     if hopeless.any():
         i, rule = np.argwhere(hopeless)[0]

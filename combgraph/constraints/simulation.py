@@ -25,7 +25,7 @@ def simulate(
     ``(n, m)``, give each observation its own items and right side; with either, a mean of shape
     ``(d,)`` holds for all n, and each gets its own noise.
     """
-    d = constraints.A.shape[1]
+    d = len(constraints.items)
     means = item_numbers(mean, "mean", constraints)
     if means.ndim not in (1, 2) or means.shape[-1] != d:
         raise CombgraphError(

@@ -28,7 +28,7 @@ def settled_nodes(scenario: "Scenario", units: Units, keeps_rules: bool = True) 
         return np.zeros((n, len(units.nodes)), bool)
     members = units.sets[: len(units.nodes)]
     present = units.present(True, scenario.available, n)[: plan.n] & demanding
-    A = sp.csr_array(scenario.constraints.A)
+    A = sp.csr_array(scenario.constraints.written_rules)
     must = present & (_demanded(A, scenario.b, members) | (plan.forced_on @ members.T > 0))
     barred = present & ~must & (plan.open @ members.T == 0)
     implied = _never_single(

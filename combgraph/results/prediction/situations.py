@@ -82,7 +82,7 @@ class Situations:
     def __init__(self, scenario: "Scenario", sets: sp.csr_array, keeps_rules: bool) -> None:
         self._scenario, self._keeps_rules = scenario, keeps_rules
         self._plan = plan_of(scenario, keeps_rules)
-        self._A, self._sets = sp.csc_array(scenario.constraints.A), sp.csc_array(sets)
+        self._A, self._sets = sp.csc_array(scenario.constraints.written_rules), sp.csc_array(sets)
         self._made: dict[Hashable, Situation] = {}
 
     def of(self, observation: int, items: Ints) -> Situation:
