@@ -80,7 +80,8 @@ class Fit:
     def settings(self) -> dict[str, Any]:
         """How the draws were made.
 
-        The keys are method, seed (the one used), draws, warmup, chains, thin, options,
+        The keys are method, seed (the one used), draws, warmup, chains, thin, ess, options,
+        steps (those that a chain made after warm-up), shortfall (why `ess` was missed, or None),
         interrupted, approximate (the reason, or None) and versions.
         """
         return deepcopy(dict(self._draws.settings))
@@ -376,7 +377,7 @@ class Fit:
 
         `folds` is a number, or a fold label for each observation. `seed` decides the split, so
         two models of the same records get the same one. `options` go to `Model.fit`, in place of
-        the settings of this fit.
+        the settings of this fit; a length or another method there also replaces its `ess`.
         """
         from combgraph.results.likelihood.folds import kfold
 

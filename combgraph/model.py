@@ -218,15 +218,31 @@ class Model:
         executor: Any = None,
         *,
         thin: int = 1,
+        ess: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        checkpoint_every: float = 60.0,
         **options: Any,
     ) -> "Fit":
-        """Sample the posterior: chains of `warmup` + `draws` steps, keeping one draw in `thin`.
+        """Sample the posterior by MCMC. Ctrl-C keeps the draws so far.
 
-        `method` is "exact", "hit_and_run", "nuts", "pseudo_marginal" or "unconstrained", and
-        `options` go to it. One `seed` gives the same draws on any number of `workers` (threads),
-        or on a ``concurrent.futures`` `executor`. `checkpoint` is a file to resume from after a
-        kill, written every ``checkpoint_every=60`` seconds. Ctrl-C keeps the draws so far.
+        Parameters
+        ----------
+        draws, warmup, chains, thin
+            Each chain makes `warmup` steps and then `draws` more, and keeps one in `thin`.
+        ess
+            Go on until every identified coefficient has this bulk and tail ESS and an R-hat of at
+            most 1.01; 400 is usual. The draws are thinned on the way to the same number. At 100
+            times `draws` the run stops with a warning. A large study may stop before `draws`.
+        seed
+            The same one gives the same draws, with any workers, executor or checkpoint.
+        method, options
+            "exact", "hit_and_run", "nuts", "pseudo_marginal" or "unconstrained", and its options.
+        progress
+            Whether to show the steps, the least ESS so far and the time left.
+        workers, executor
+            The number of threads, or a ``concurrent.futures`` executor or Dask client.
+        checkpoint, checkpoint_every
+            A file that the same call resumes from after a kill, and the seconds between writes.
         """
         from combgraph.fit import Fit
         from combgraph.results.sampling import sample
@@ -234,7 +250,7 @@ class Model:
         sampled = sample(
             self._specification, draws=draws, warmup=warmup, chains=chains, seed=seed,
             method=method, progress=progress, workers=workers, executor=executor, thin=thin,
-            checkpoint=checkpoint, **options,
+            ess=ess, checkpoint=checkpoint, checkpoint_every=checkpoint_every, **options,
         )  # fmt: skip
         return Fit(self, sampled)
 

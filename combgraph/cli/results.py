@@ -11,12 +11,15 @@ from typing import Any
 import pandas as pd
 
 import combgraph as cg
+from combgraph.cli import ledger
 from combgraph.cli.spreadsheets import write_csv
 from combgraph.cli.staging import Stage, cannot_write, other_names, staged
 from combgraph.cli.terminal import as_typed, say
 from combgraph.design.notes import when_made
 from combgraph.errors import CombgraphError
 from combgraph.results.prediction.core import require_room
+from combgraph.samplers.running.settings import DRAWS
+from combgraph.samplers.running.stopping import SMALLEST_ESS
 
 _ROWS_SHOWN = 40
 
@@ -50,29 +53,51 @@ def fit_and_write(
         if text:
             say(f"{name}: {text}")
     repeat_cautions(model)
-    require_room(
-        model._specification, options.chains * max(options.draws // options.thin, 1), options.noise
-    )
-    fit = model.fit(
-        options.draws,
-        options.warmup,
-        options.chains,
-        options.seed,
-        progress=not options.quiet,
-        workers=options.workers,
-        thin=options.thin,
-    )
+    lengths, checkpoint = _lengths(options), _checkpoint(options)
+    kept = max(lengths.get("draws", DRAWS) // lengths.get("thin", 1), 1)
+    require_room(model._specification, options.chains * kept, options.noise)
+    resume = f"The same command goes on from {checkpoint}." if checkpoint else ""
+    if checkpoint and checkpoint.exists():
+        say(f"Found the checkpoint {checkpoint}.")
+    try:
+        fit = model.fit(
+            chains=options.chains,
+            seed=options.seed,
+            progress=not options.quiet,
+            workers=options.workers,
+            checkpoint=checkpoint,
+            **lengths,
+        )
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(resume) from None
     failures: list[str] = []
     whereabouts = _save(fit, notes, folder, failures)
     if fit.settings["interrupted"]:
-        raise KeyboardInterrupt(" ".join([*failures, whereabouts]))
+        raise KeyboardInterrupt(" ".join([*failures, whereabouts, resume]))
     try:
         _write_results(fit, options, folder, notes, failures)
     except KeyboardInterrupt:
         raise KeyboardInterrupt(whereabouts) from None
     if failures:
         raise CombgraphError(" ".join([*dict.fromkeys(failures), whereabouts]))
+    if checkpoint and options.checkpoint is True:  # A file that the user named is theirs.
+        checkpoint.unlink(missing_ok=True)
     return fit
+
+
+def _lengths(options: Namespace) -> dict[str, Any]:
+    """The flags that say how long to sample. With none, the stopping rule decides."""
+    given = {name: getattr(options, name) for name in ("ess", "draws", "warmup", "thin")}
+    return {name: value for name, value in given.items() if value is not None} or {
+        "ess": SMALLEST_ESS
+    }
+
+
+def _checkpoint(options: Namespace) -> Path | None:
+    path = options.out / "fit.checkpoint" if options.checkpoint is True else options.checkpoint
+    if path and path.resolve() in {(options.out / name).resolve() for name in ledger.FITTED}:
+        raise CombgraphError(f"a result would replace {path}. Choose another --checkpoint.")
+    return path
 
 
 @contextmanager

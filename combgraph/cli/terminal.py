@@ -21,6 +21,7 @@ _ARGUMENT = re.compile(
 )
 _PHRASES = (
     (r"leave those out with available=", "leave those out (in a survey, with --drop-incomplete)"),
+    (r"prior \(priors=\)", "prior (with priors= in Python)"),
     (r"\bper_item\b", "--per-item"),
 )
 

@@ -74,6 +74,13 @@ class Draws:
             self._summaries[level, effects] = table
         return self._summaries[level, effects].copy()
 
+    def convergence_problem(self, workers: int | None = None) -> str | None:
+        """Plain sentences on why the draws cannot be trusted yet, or None if they can."""
+        summary, settings = self.summary(workers=workers), self.settings
+        return settings.get("shortfall") or convergence_problem(
+            summary, settings["method"], self.sample_stats, settings.get("ess")
+        )
+
     def of_term(self, term: str) -> xr.DataArray:
         """The (chain, draw) values of one row of `summary`."""
         for variable in variables(self.posterior, effects=True):
@@ -107,7 +114,7 @@ def overview(fit: Draws) -> tuple[str, pd.DataFrame, list[str]]:
         "diverging" in stats and f"Divergent draws: {int(stats['diverging'].sum()):,}.",
         approximate and f"This posterior is approximate: {approximate.rstrip('.')}.",
         settings["interrupted"] and "The run was interrupted.",
-        convergence_problem(summary, settings["method"], stats),
+        fit.convergence_problem(),
         *fit.model.cautions,
     ]
     table = shown if shown["note"].any() else shown.drop(columns="note")

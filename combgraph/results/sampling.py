@@ -1,5 +1,6 @@
 """From a model and the arguments of `Model.fit` to its draws, with their warnings."""
 
+import math
 import os
 import platform
 from importlib.metadata import version
@@ -8,13 +9,15 @@ from typing import Any
 from combgraph import __version__
 from combgraph.design import notes
 from combgraph.design.specification import Specification
-from combgraph.errors import ConvergenceWarning, warn
+from combgraph.errors import ConvergenceWarning, first_few, warn
 from combgraph.results.draws import Draws
-from combgraph.results.summary import convergence_problem
+from combgraph.results.posterior import labelled
+from combgraph.results.summary import row_labels
 from combgraph.samplers.running.checkpoints import Checkpoint
 from combgraph.samplers.running.methods import find_method
-from combgraph.samplers.running.runner import run_chains
+from combgraph.samplers.running.runner import Run, run_chains
 from combgraph.samplers.running.settings import Settings, chosen_seed
+from combgraph.samplers.running.stopping import TARGET_R_HAT
 
 
 def sample(
@@ -29,6 +32,7 @@ def sample(
     workers: int | None = None,
     executor: Any = None,
     thin: int,
+    ess: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 60.0,
     **options: Any,
@@ -44,7 +48,8 @@ def sample(
     saved = None if checkpoint is None else Checkpoint(checkpoint, model.problem)
     if seed is None and saved:
         seed = saved.seed()
-    settings = Settings(method, chosen_seed(seed), draws, warmup, chains, thin, options)
+    settings = Settings(method, chosen_seed(seed), draws, warmup, chains, thin, options, ess)
+    settings = settings.suited_to(model.problem.design)
     run = run_chains(
         model.problem,
         settings,
@@ -57,15 +62,19 @@ def sample(
     versions = {"combgraph": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "scipy", "numba")}
     outcome = {"interrupted": run.interrupted, "approximate": approximate, "versions": versions}
-    fit = Draws(model, run.draws, run.on_probability, vars(settings) | outcome)
+    outcome |= {"steps": run.steps, "shortfall": _shortfall(model, settings, run)}
+    given = {name: value for name, value in vars(settings).items() if name != "early"}
+    fit = Draws(model, run.draws, run.on_probability, given | outcome)
     if run.interrupted:
+        kept = fit.n_draws // settings.chains
         warn(
-            f"Interrupted: keeping the first {fit.n_draws // settings.chains:,} of "
-            f"{settings.kept(settings.steps):,} draws of each chain."
+            f"Interrupted: keeping the first {kept:,} of {settings.slots:,} draws of each chain."
+            if ess is None
+            else f"Interrupted before the target ESS of {ess:,}: keeping {kept:,} draws of each "
+            f"chain, from {run.steps:,} steps."
         )
     try:
-        # These are the defaults of `summary`, which then finds its table ready.
-        problem = convergence_problem(fit.summary(workers=workers), method, fit.sample_stats)
+        problem = fit.convergence_problem(workers)
     except KeyboardInterrupt:  # This takes seconds for a large model, and must not cost its draws.
         problem = "The check of convergence was interrupted; see fit.summary()."
     except Exception as error:
@@ -73,3 +82,25 @@ def sample(
     if problem:
         warn(problem, ConvergenceWarning)
     return fit
+
+
+def _shortfall(model: Specification, settings: Settings, run: Run) -> str | None:
+    """Sentences on the terms that missed the target at the cap, and on what would help."""
+    if run.shortfall is None:
+        return None
+    places, ess, r_hat = run.shortfall
+    posterior = labelled(model, run.draws)[0]
+    labels = {name: row_labels(posterior[name]) for name in {name for name, _ in places}}
+    terms = first_few([labels[name][position] for name, position in places])
+    reached = (
+        "some draws never moved or are too few to judge"
+        if math.isnan(ess + r_hat)
+        else f"the least ESS is {ess:,.0f} and the largest R-hat {r_hat:.3f}"
+    )
+    return (
+        f"The run stopped at its cap of {run.steps:,} steps a chain, short of an ESS of "
+        f"{settings.ess:,} with R-hat at most {TARGET_R_HAT} for {terms}: {reached}. Do not rely "
+        "on these estimates yet. A term mixes slowly where the records say little about it, so "
+        "give it a narrower prior (priors=), or fit fewer terms. For a run up to ten times as "
+        f"long, use ess={settings.ess} draws={10 * settings.draws} thin={10 * settings.thin}."
+    )

@@ -12,9 +12,9 @@ from combgraph._base.arrays import Floats
 from combgraph.design.identification import Identification
 from combgraph.errors import first_few
 from combgraph.samplers.running.convergence import by_coefficient, convergence
+from combgraph.samplers.running.stopping import SMALLEST_ESS
 
 LARGEST_R_HAT = 1.05
-SMALLEST_ESS = 400
 _MOST_ZEROS, _LEAST_ACCEPTANCE = 0.5, 0.1
 _COLUMNS = ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
 
@@ -79,11 +79,14 @@ def _notes(
     return notes.ravel().tolist()
 
 
-def convergence_problem(summary: pd.DataFrame, method: str, stats: xr.Dataset) -> str | None:
+def convergence_problem(
+    summary: pd.DataFrame, method: str, stats: xr.Dataset, target: int | None = None
+) -> str | None:
     """Plain sentences on what is wrong with the draws behind a summary, or None if nothing is."""
+    least = min(target or SMALLEST_ESS, SMALLEST_ESS)
     ess = summary[["ess_bulk", "ess_tail"]].min(axis=1)
     apart = summary["r_hat"][summary["r_hat"] > LARGEST_R_HAT].sort_values(ascending=False)
-    scarce = ess[ess < SMALLEST_ESS].sort_values()
+    scarce = ess[ess < least].sort_values()
     unjudged = summary.index[summary["r_hat"].isna()]
     findings = []
     if len(apart):
@@ -94,7 +97,7 @@ def convergence_problem(summary: pd.DataFrame, method: str, stats: xr.Dataset) -
     if len(scarce):
         findings.append(
             f"There are too few effective draws of {first_few(scarce.index, 3)}: ESS falls to "
-            f"{scarce.iloc[0]:.0f}, and should be at least {SMALLEST_ESS}."
+            f"{scarce.iloc[0]:.0f}, and should be at least {least}."
         )
     if len(unjudged):
         findings.append(
@@ -118,4 +121,6 @@ def _remedy(method: str, stats: xr.Dataset) -> str:
             f"Only {accepted:.1%} of the proposed utilities were accepted, so the chains stay near "
             'their start and the estimates may be far off. Lower block=, or use method="exact".'
         )
+    if method == "exact":
+        return f"Before relying on these, fit again with ess={SMALLEST_ESS} and let the run finish."
     return "Fit again with more draws= and warmup= before relying on these."

@@ -40,6 +40,31 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+def test_a_command_runs_to_its_target_unless_a_flag_gives_a_length(here, monkeypatch):
+    def fit(_, **given):
+        calls.append({name: given[name] for name in given.keys() & {"ess", "draws", "warmup"}})
+        raise KeyboardInterrupt
+
+    calls = []
+    monkeypatch.setattr(cg.Model, "fit", fit)
+    for flags in "", "--chains 2", "--draws 50", "--warmup 0", "--draws 50 --ess 90":
+        assert run("pairs", "p.csv", "--out", "o", *flags.split()) == 130
+    target = {"ess": 400}
+    assert calls == [target, target, {"draws": 50}, {"warmup": 0}, {"draws": 50, "ess": 90}]
+
+
+def test_a_checkpoint_in_the_folder_lasts_until_the_results_are_written(here, monkeypatch, capsys):
+    command = "survey a.csv --logic r.csv --draws 20 --warmup 9 --noise 2 --quiet --out o"
+    command = [*command.split(), "--checkpoint"]
+    with monkeypatch.context() as patch:
+        patch.setattr(cg.Fit, "predict", lambda *_, **__: 1 / 0)
+        assert run(*command) == 2
+    first = cg.load("o/fit.nc").posterior
+    assert run(*command, "o/fit.nc") == 2
+    assert run(*command) == 0 and "Found the checkpoint" in capsys.readouterr().out
+    assert cg.load("o/fit.nc").posterior.equals(first) and not (here / "o/fit.checkpoint").exists()
+
+
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "combgraph", "pairs", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -41,19 +41,28 @@ def add_output(command: argparse.ArgumentParser) -> None:
         metavar="N",
         help="noise draws behind each band; more is smoother",
     )
-    add("--quiet", action="store_true", help="show no progress bars")
+    add("--quiet", action="store_true", help="show no progress")
 
 
 def add_sampling(command: argparse.ArgumentParser) -> None:
     """The flags that set the length of a fit."""
     add = command.add_argument_group("sampling").add_argument
-    for flag, least, default, meaning in (
-        ("--draws", 1, 1000, "draws in each chain"),
-        ("--warmup", 0, 500, "steps before the draws begin"),
-        ("--chains", 1, 4, "independent chains"),
-        ("--thin", 1, 1, "keep every Nth draw"),
+    for flag, least, meaning in (
+        ("--ess", 1, "run until every term has this effective sample size (400, with no length)"),
+        ("--draws", 1, "a length: draws in each chain (1000)"),
+        ("--warmup", 0, "a length: steps before the draws begin (500)"),
+        ("--thin", 1, "a length: keep every Nth draw (1)"),
     ):
-        add(flag, type=at_least(least), default=default, metavar="N", help=f"{meaning} ({default})")
+        add(flag, type=at_least(least), metavar="N", help=meaning)
+    add("--chains", type=at_least(1), default=4, metavar="N", help="independent chains (4)")
+    add(
+        "--checkpoint",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="save the run as it goes; the same command resumes it (DIR/fit.checkpoint)",
+    )
 
 
 def add_spelling(command: argparse.ArgumentParser, *, dates: bool = False) -> None:

@@ -15,7 +15,7 @@ from combgraph.results.checks import Check
 from combgraph.results.draws import Draws
 from combgraph.results.prediction.settled import explanation, settled_nodes
 from combgraph.results.prediction.units import Units
-from combgraph.results.summary import convergence_problem
+from combgraph.samplers.running.stopping import TARGET_R_HAT
 
 _SAMPLERS = {
     "exact": "exact Gibbs updates of the utilities and Hamiltonian updates of the coefficients",
@@ -47,7 +47,7 @@ def remarks(fit: Draws, checks: Sequence["Check"]) -> list[Remark]:
         found.append(
             Remark(assumption, "this describes who pairs with whom among those who paired")
         )
-    if problem := convergence_problem(summary, settings["method"], fit.sample_stats):
+    if problem := fit.convergence_problem():
         found.append(Remark(problem, "the chains have not converged"))
     else:
         found.append(Remark(f"The chains have converged: {_diagnostics(fit)}."))
@@ -159,12 +159,24 @@ def methods(fit: Draws) -> str:
         rates = "{:g} and {:g}".format(*problem.misreport)
         sentences.append(f"The rates of false yes and false no records were fixed at {rates}.")
     thinned = f", thinned by {settings['thin']}" * (settings["thin"] > 1)
+    if settings.get("ess") and settings["steps"] > sizes["draw"]:
+        thinned = f", thinned from {settings['steps']:,} iterations"
     sampler = _SAMPLERS.get(settings["method"], settings["method"])
     sentences += [
         f"The posterior was sampled by {sampler}, with {counted(sizes['chain'], 'chain')} of "
         f"{counted(sizes['draw'], 'draw')} after {settings['warmup']:,} of warm-up{thinned} (seed "
         f"{settings['seed']}); {_diagnostics(fit)}.",
+        *([_stopping_rule(fit)] if settings.get("ess") else []),
         *(["That posterior is approximate."] if settings["approximate"] else []),
         "We report posterior means and equal-tailed 95% credible intervals.",
     ]
     return " ".join(sentences)
+
+
+def _stopping_rule(fit: Draws) -> str:
+    missed = fit.settings["shortfall"] or fit.settings["interrupted"]
+    return (
+        f"Sampling {'was stopped before' if missed else 'went on until'} every identified "
+        f"coefficient had bulk and tail effective sample sizes of {fit.settings['ess']:,} or more "
+        f"and an R-hat of at most {TARGET_R_HAT}."
+    )

@@ -32,6 +32,8 @@ def kfold(fit: Draws, folds: Any, seed: int, options: dict[str, Any]) -> Score:
     repeated["progress"] = False
     if options.get("method", settings["method"]) == settings["method"]:
         repeated |= settings["options"]
+        if not options.keys() & {"draws", "warmup", "thin"}:
+            repeated["ess"] = settings.get("ess")
     where: dict[str, Any] = {
         name: options[name] for name in ("workers", "executor") if name in options
     }

@@ -12,11 +12,11 @@ import pandas as pd
 import scipy.sparse as sp
 import xarray as xr
 from scipy.special import gammaln
-from tqdm import tqdm
 
 from combgraph._base.arguments import whole_number
 from combgraph._base.arrays import Floats, Ints
 from combgraph._base.limits import require_memory
+from combgraph._base.progress import progress_bar
 from combgraph._base.random import new_stream
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.constraints import Constraints
@@ -122,7 +122,9 @@ def log_likelihood(
     with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
         try:
             filled = pool.map(fill, range(len(labels)))
-            list(tqdm(filled, "Log-likelihood", len(labels), delay=2, disable=not progress))
+            with progress_bar("Log-likelihood", len(labels), progress, delay=2) as bar:
+                for _ in filled:
+                    bar.update()
         finally:
             likelihood.abandoned.set()
     logs += _log_arrangements(fit.model.constraints, problem)

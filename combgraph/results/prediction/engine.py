@@ -16,6 +16,7 @@ from combgraph._base.arguments import credible_level
 from combgraph._base.arrays import Mapper
 from combgraph._base.compiling import on_first_compile
 from combgraph._base.limits import require_memory
+from combgraph._base.progress import progress_bar
 from combgraph.design.scenario import Scenario
 from combgraph.errors import warn
 from combgraph.results.draws import Draws
@@ -142,7 +143,9 @@ class Run(NamedTuple):
                     mapper = partial(_in_order, executor, _REMOTE_TASKS)
                 outcomes = (one for some in mapper(partial(_task, job), tasks) for one in some)
             hidden = not options.progress
-            bar = stack.enter_context(tqdm(total=len(self.cases), disable=hidden, delay=2))
+            bar = stack.enter_context(
+                progress_bar("Predicting", len(self.cases), not hidden, delay=2)
+            )
             for case, outcome in zip(self.cases, outcomes, strict=True):
                 yield case, outcome
                 bar.update()

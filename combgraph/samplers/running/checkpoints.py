@@ -18,7 +18,8 @@ from combgraph.errors import CombgraphError
 from combgraph.samplers.running.settings import Settings
 from combgraph.samplers.running.tracks import Snapshot, Trace
 
-_FORMAT = "combgraph checkpoint"
+# The number goes up whenever a chain's state, or the steps that follow from it, change.
+_FORMAT = "combgraph checkpoint 2"
 # The first two follow from the rest of a problem, and the codes of a group stand for its levels.
 _NOT_DIGESTED = {"plan", "start", "levels"}
 _DAMAGE = (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile)
@@ -65,9 +66,9 @@ class Checkpoint:
                 arrays[f"state {chain} {name.encode().hex()}"] = value
             if snapshot.on_probability is not None:
                 arrays[f"on {chain}"] = snapshot.on_probability
-            if kept := settings.kept(snapshot.steps):
+            if filled := settings.filled(snapshot.steps):
                 for name, values in trace.arrays.items():
-                    arrays[f"draws {chain} {name.encode().hex()}"] = values[chain, :kept]
+                    arrays[f"draws {chain} {name.encode().hex()}"] = values[chain, :filled]
         with replacing(self._path) as scratch, scratch.open("wb") as file:
             np.savez(file, **arrays)
 
@@ -85,7 +86,8 @@ class Checkpoint:
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
                 for chain, steps in enumerate(header["steps"]):
-                    trace.keep_many(chain, 0, _named(saved, f"draws {chain} "))
+                    slots = list(range(settings.filled(steps)))
+                    trace.keep_many(chain, slots, _named(saved, f"draws {chain} "))
                     state = _named(saved, f"state {chain} ") or None
                     snapshots[chain] = Snapshot(steps, state, saved.get(f"on {chain}"))
         except _DAMAGE as error:
@@ -115,8 +117,15 @@ class Checkpoint:
                 header = json.loads(str(saved["header"]))
             if header["format"] == _FORMAT and "seed" in header["fit"]:
                 return header
-        except _DAMAGE as error:
+            ours = header["format"].startswith("combgraph checkpoint")
+        except (*_DAMAGE, AttributeError) as error:
             raise self._unreadable() from error
+        if ours:
+            raise CombgraphError(
+                f"the checkpoint {self._path} was written by another version of combgraph, whose "
+                "sampler takes other steps. It has been left as it is. Finish that run with the "
+                "version that began it, or choose another file to start afresh."
+            )
         raise self._unreadable()
 
     def _unreadable(self) -> CombgraphError:

@@ -1,11 +1,11 @@
 """From a problem and settings to draws."""
 
-import math
 import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from numbers import Real
+from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +18,25 @@ from combgraph.design.problem import Problem
 from combgraph.errors import CombgraphError
 from combgraph.samplers.protocol import Arrays
 from combgraph.samplers.running.checkpoints import Checkpoint
+from combgraph.samplers.running.display import Display
 from combgraph.samplers.running.methods import find_method
 from combgraph.samplers.running.settings import Settings
+from combgraph.samplers.running.stages import stages
+from combgraph.samplers.running.stopping import SMALLEST_ESS, Look, Rule
 from combgraph.samplers.running.threads import as_executor, single_threaded_blas, worker_count
 from combgraph.samplers.running.tracks import LocalTrack, RemoteTrack, Snapshot, Trace, Track, pack
 from combgraph.samplers.running.turns import advance
 
 _COMPILING = "Compiling the sampler. This is done once; later fits start at once."
+_FIRST_SAVE_SECONDS = 2.0
+
+
+class Shortfall(NamedTuple):
+    """How far the draws are from their target."""
+
+    places: list[tuple[str, int]]  # of the coefficients that miss it, the worst first
+    ess: float
+    r_hat: float
 
 
 class Run(NamedTuple):
@@ -33,6 +45,8 @@ class Run(NamedTuple):
     draws: Arrays
     on_probability: Floats | None
     interrupted: bool
+    steps: int = 0  # that every chain made after warm-up
+    shortfall: Shortfall | None = None  # if the stopping rule reached its cap
 
 
 def run_chains(
@@ -57,14 +71,14 @@ def run_chains(
         if progress:
             stack.enter_context(on_first_compile(lambda: tqdm.write(_COMPILING, file=sys.stderr)))
         if not hasattr(method, "prepare"):
-            if executor is not None or checkpoint is not None:
+            if executor is not None or checkpoint is not None or settings.ess is not None:
                 raise CombgraphError(
-                    f"method={settings.method!r} runs its own chains, and takes neither executor= "
-                    "nor checkpoint=. Leave them out, or use method='exact'."
+                    f"method={settings.method!r} runs its own chains, and takes none of ess=, "
+                    "executor= and checkpoint=. Leave them out, or use method='exact'."
                 )
             return _run_whole(method, problem, settings, workers, progress)
 
-        _require_room(problem, settings, settings.kept(settings.steps))
+        _require_room(problem, settings, settings.slots)
         trace = Trace(settings)
         starts = (
             checkpoint.resume(settings, trace) if checkpoint else [Snapshot()] * settings.chains
@@ -82,54 +96,80 @@ def run_chains(
         else:
             job, executor = pack(problem, settings), as_executor(executor)
             tracks = [
-                RemoteTrack(job, settings, index, start, trace, executor)
+                RemoteTrack(job, index, start, trace, executor)
                 for index, start in enumerate(starts)
             ]
         threads = min(workers, settings.chains) if executor is None else settings.chains
-        seconds = checkpoint_every if checkpoint else math.inf
-        return _run_tracks(tracks, settings, trace, threads, progress, checkpoint, seconds)
+        judged = problem.without_rules if settings.method == "unconstrained" else problem
+        rule = Rule(judged, settings.ess or SMALLEST_ESS, workers)
+        return _run_tracks(
+            tracks, settings, trace, rule, threads, progress, checkpoint, checkpoint_every
+        )
 
 
 def _run_tracks(
     tracks: Sequence[Track],
     settings: Settings,
     trace: Trace,
+    rule: Rule,
     threads: int,
     progress: bool,
     checkpoint: Checkpoint | None,
-    seconds: float,
+    checkpoint_every: float,
 ) -> Run:
-    def made() -> int:
-        return sum(track.steps for track in tracks)
+    began, last = monotonic(), settings.warmup + settings.most_draws
+    next_save = began + min(checkpoint_every, _FIRST_SAVE_SECONDS) if checkpoint else np.inf
+
+    def steps() -> list[int]:
+        return [track.steps for track in tracks]
 
     def save() -> None:
+        nonlocal next_save
         if checkpoint:
             checkpoint.write(settings, [track.snapshot() for track in tracks], trace)
+            next_save = monotonic() + min(checkpoint_every, monotonic() - began)
 
-    def refresh() -> None:
-        warming = any(track.steps < settings.warmup for track in tracks)
-        bar.set_description("Warming up" if warming else "Sampling", refresh=False)
-        bar.update(made() - bar.n)
+    def glance(made: int) -> Look:
+        return rule.look(trace.arrays, stage.kept(made))
 
-    total = settings.chains * settings.steps
-    with tqdm(total=total, initial=made(), unit=" steps", disable=not progress) as bar:
-        try:
-            while made() < total:
-                advance(tracks, settings.steps, threads, seconds, refresh)
-                save()
-        except KeyboardInterrupt as interrupt:
-            # A second Ctrl-C can cut short the wait for the chains, which may then be in mid-step.
-            if isinstance(interrupt.__context__, KeyboardInterrupt):
-                raise
-            save()
-            if not settings.kept(min(track.steps for track in tracks)):
-                raise
-    kept = settings.kept(min(track.steps for track in tracks))
+    # A chain that is past the end of a stage shows that the look there fell short.
+    remaining = (stage for stage in stages(settings) if stage.end >= max(steps()))
+    stage, look, finished = next(remaining), None, False
+    display = Display(settings, sum(steps()), progress)
+    try:
+        while not finished:
+            while min(steps()) < stage.end:
+                seconds = next_save - monotonic()
+                advance(tracks, stage, threads, seconds, lambda: display.update(steps(), glance))
+                if monotonic() >= next_save:
+                    save()
+            if settings.ess is not None:
+                look = rule.look(trace.arrays, stage.kept(stage.end), whole=stage.end == last)
+                display.tell(look, stage.end)
+            finished = look is None or look.met or stage.end == last
+            stage = stage if finished else next(remaining)
+        save()
+    except KeyboardInterrupt as interrupt:
+        # A second Ctrl-C can cut short the wait for the chains, which may then be in mid-step.
+        if isinstance(interrupt.__context__, KeyboardInterrupt):
+            raise
+        save()
+        if not settings.filled(min(steps())):
+            raise
+        finished |= settings.ess is None and min(steps()) == last
+    finally:
+        display.close(finished)
+    shortfall = None
+    if finished and look is not None and not look.met:
+        places = [rule.place(which) for which in look.which[look.factor > 1]]
+        shortfall = Shortfall(places, float(look.ess.min()), float(look.r_hat.max()))
     means = [mean for track in tracks if (mean := track.on_probability()) is not None]
     return Run(
-        {name: values[:, :kept] for name, values in trace.arrays.items()},
+        trace.in_order(stage.kept(min(steps()))),
         np.mean(means, axis=0) if means else None,
-        interrupted=made() < total,
+        not finished,
+        min(steps()) - settings.warmup,
+        shortfall,
     )
 
 
@@ -153,7 +193,7 @@ def _run_whole(
         raise KeyboardInterrupt
     kept = slice(settings.thin - 1, made, settings.thin)
     thinned = {name: np.ascontiguousarray(values[:, kept]) for name, values in draws.items()}
-    return Run(thinned, None, interrupted=made < settings.draws)
+    return Run(thinned, None, made < settings.draws, made)
 
 
 def _require_room(problem: Problem, settings: Settings, held: int) -> None:

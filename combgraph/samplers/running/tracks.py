@@ -9,12 +9,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from combgraph._base.arrays import Floats, Mapper
+from combgraph._base.arrays import Floats, Ints, Mapper
 from combgraph.design.problem import Problem
 from combgraph.errors import CombgraphError
 from combgraph.samplers.protocol import Arrays, Chain, Sampler
 from combgraph.samplers.running.methods import find_method
 from combgraph.samplers.running.settings import Settings
+from combgraph.samplers.running.stages import Stage
 from combgraph.samplers.running.threads import single_threaded_blas
 
 _LOCAL_TURN_SECONDS = 0.1
@@ -24,26 +25,34 @@ _LONGEST_REMOTE_TURN_SECONDS = 15.0
 
 
 class Trace:
-    """The kept draws of all chains, in (chain, draw, ...) arrays made when the first arrives."""
+    """The kept draws of all chains, in (chain, slot, ...) arrays made when the first arrives."""
 
     def __init__(self, settings: Settings) -> None:
         self.arrays: Arrays = {}
-        self._shape = (settings.chains, settings.kept(settings.steps))
+        self._shape = (settings.chains, settings.slots)
         self._lock = threading.Lock()
 
-    def keep(self, chain: int, position: int, draw: Arrays) -> None:
+    def keep(self, chain: int, slot: int, draw: Arrays) -> None:
         """Copy in one draw."""
         if not self.arrays:
             self._allocate(draw)
         for name, array in self.arrays.items():
-            array[chain, position] = draw[name]
+            array[chain, slot] = draw[name]
 
-    def keep_many(self, chain: int, start: int, draws: Arrays) -> None:
-        """Copy in consecutive draws, which lie along the first axis."""
+    def keep_many(self, chain: int, slots: list[int], draws: Arrays) -> None:
+        """Copy in several draws, which lie along the first axis."""
         for name, values in draws.items():
             if not self.arrays:
                 self._allocate({key: array[0] for key, array in draws.items()})
-            self.arrays[name][chain, start : start + len(values)] = values
+            self.arrays[name][chain, slots[: len(values)]] = values
+
+    def in_order(self, slots: Ints) -> Arrays:
+        """The draws in these slots. They are moved in place, so this ends the trace's use."""
+        if (slots != np.arange(len(slots))).any():
+            for array in self.arrays.values():
+                for chain in array:
+                    chain[: len(slots)] = chain[slots]
+        return {name: array[:, : len(slots)] for name, array in self.arrays.items()}
 
     def _allocate(self, draw: Arrays) -> None:
         with self._lock:
@@ -67,8 +76,8 @@ class Track(Protocol):
 
     steps: int
 
-    def turn(self, abandon: threading.Event) -> None:
-        """Advance for a short while, keeping the draws that fall due."""
+    def turn(self, stage: Stage, abandon: threading.Event) -> None:
+        """Advance for a short while within a stage, keeping the draws that fall due."""
 
     def snapshot(self) -> Snapshot:
         """The chain as it stands."""
@@ -109,15 +118,14 @@ class LocalTrack:
         self._chain = _resumed(sampler, settings, index, start)
         self._settings, self._index, self._trace, self._mapper = settings, index, trace, mapper
 
-    def turn(self, abandon: threading.Event) -> None:
+    def turn(self, stage: Stage, abandon: threading.Event) -> None:
         """Advance for a tenth of a second, or for one step if that takes longer."""
-        chain, settings, keep = self._chain, self._settings, self._trace.keep
+        chain, due, keep = self._chain, stage.due(self.steps), self._trace.keep
         deadline = monotonic() + _LOCAL_TURN_SECONDS
-        for step in range(self.steps + 1, settings.steps + 1):
+        for step in range(self.steps + 1, stage.end + 1):
             chain.step(self._mapper)
-            drawn = step - settings.warmup
-            if drawn > 0 and drawn % settings.thin == 0:
-                keep(self._index, drawn // settings.thin - 1, chain.draw())
+            if step in due:
+                keep(self._index, due[step], chain.draw())
             self.steps = step
             if monotonic() > deadline:
                 break
@@ -144,17 +152,17 @@ def _prepared(job: bytes) -> tuple[Sampler, Settings]:
 
 
 def _remote_turn(
-    job: bytes, index: int, start: Snapshot, seconds: float
+    job: bytes, index: int, start: Snapshot, stage: Stage, seconds: float
 ) -> tuple[Snapshot, Arrays]:
     """One turn on a worker. It depends on its arguments alone, so any worker can repeat it."""
     with single_threaded_blas():
         sampler, settings = _prepared(job)
         chain = _resumed(sampler, settings, index, start)
         deadline = monotonic() + seconds
-        kept = []
-        for step in range(start.steps + 1, settings.steps + 1):
+        due, kept = stage.due(start.steps), []
+        for step in range(start.steps + 1, stage.end + 1):
             chain.step(map)
-            if settings.kept(step) > settings.kept(step - 1):
+            if step in due:
                 kept.append(_copied(chain.draw()))
             if monotonic() > deadline:
                 break
@@ -169,7 +177,6 @@ class RemoteTrack:
     def __init__(
         self,
         job: bytes,
-        settings: Settings,
         index: int,
         start: Snapshot,
         trace: Trace,
@@ -178,14 +185,16 @@ class RemoteTrack:
         self.steps = start.steps
         self._latest = start
         self._seconds = _FIRST_REMOTE_TURN_SECONDS
-        self._job, self._settings, self._index = job, settings, index
+        self._job, self._index = job, index
         self._trace, self._executor = trace, executor
 
-    def turn(self, abandon: threading.Event) -> None:
+    def turn(self, stage: Stage, abandon: threading.Event) -> None:
         """Submit a turn and wait for it, unless the run is abandoned first."""
         start = self._latest._replace(on_probability=None)
         try:
-            task = self._executor.submit(_remote_turn, self._job, self._index, start, self._seconds)
+            task = self._executor.submit(
+                _remote_turn, self._job, self._index, start, stage, self._seconds
+            )
             while not wait([task], timeout=_LOCAL_TURN_SECONDS).done:
                 if abandon.is_set():
                     task.cancel()
@@ -196,7 +205,7 @@ class RemoteTrack:
                 f"the executor stopped working ({error}). Start a new one and fit again; "
                 "with checkpoint= the fit goes on from where it was."
             ) from error
-        self._trace.keep_many(self._index, self._settings.kept(self.steps), draws)
+        self._trace.keep_many(self._index, list(stage.due(self.steps).values()), draws)
         self._latest, self.steps = end, end.steps
         self._seconds = min(1.5 * self._seconds, _LONGEST_REMOTE_TURN_SECONDS)
 

@@ -5,20 +5,21 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from time import monotonic
 
+from combgraph.samplers.running.stages import Stage
 from combgraph.samplers.running.tracks import Track
 
 _REFRESH_SECONDS = 0.1
 
 
 def advance(
-    tracks: Sequence[Track], steps: int, threads: int, seconds: float, refresh: Callable[[], None]
+    tracks: Sequence[Track], stage: Stage, threads: int, seconds: float, refresh: Callable[[], None]
 ) -> None:
-    """Give turns to the tracks until all have made `steps` steps or `seconds` have passed.
+    """Give turns to the tracks until all have finished `stage` or `seconds` have passed.
 
     Only the pool's threads touch a track, and they have all stopped when this returns or raises.
     So Ctrl-C, which reaches the calling thread alone, never leaves a chain in mid-step.
     """
-    idle = [track for track in tracks if track.steps < steps]
+    idle = [track for track in tracks if track.steps < stage.end]
     lock, abandon = threading.Lock(), threading.Event()
     deadline = monotonic() + seconds
 
@@ -29,8 +30,8 @@ def advance(
                     return
                 track = min(idle, key=lambda track: track.steps)
                 idle.remove(track)
-            track.turn(abandon)
-            if track.steps < steps:
+            track.turn(stage, abandon)
+            if track.steps < stage.end:
                 with lock:
                     idle.append(track)
             if monotonic() > deadline:

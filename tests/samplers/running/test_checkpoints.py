@@ -78,6 +78,7 @@ def test_a_finished_checkpoint_gives_the_fit_again(model, tmp_path):
         ({"misreport": 0.1}, {}, "another model"),
         ({}, {"seed": 2}, "seed 1, and this one has 2"),
         ({}, {"draws": 50}, "draws 40"),
+        ({}, {"ess": 20}, "ess None"),
         ({}, {"thin": 2}, "thin 1"),
         ({}, {"method": "unconstrained"}, "method exact"),
     ],
@@ -105,3 +106,13 @@ def test_a_bad_path_is_found_before_the_first_step(model, tmp_path, watchers):
     watchers.append(lambda *_: pytest.fail("a step was made"))
     with pytest.raises(cg.CombgraphError, match="cannot write"):
         quick_fit(model, method="slow", checkpoint=tmp_path / "absent" / "run")
+
+
+def test_a_checkpoint_of_the_first_release_is_refused_and_left_alone(model, tmp_path):
+    header = {"format": "combgraph checkpoint", "fit": {"seed": 1}, "steps": [0, 0]}
+    np.savez(path := tmp_path / "run.npz", header=np.array(json.dumps(header)))
+    before = path.read_bytes()
+    for seed in None, 1:
+        with pytest.raises(cg.CombgraphError, match=r"another version of combgraph.*another file"):
+            quick_fit(model, seed=seed, checkpoint=path)
+    assert path.read_bytes() == before

@@ -143,6 +143,8 @@ def test_progress_and_compiling_are_told_on_stderr(model, watchers, capsys, prog
         ("warmup", -1),
         ("chains", True),
         ("thin", 41),
+        ("ess", 0),
+        ("ess", True),
         ("seed", -1),
         ("seed", "one"),
         ("workers", 0),
