@@ -16,11 +16,12 @@ from combgraph._base.arrays import Floats
 from combgraph._base.display import card
 from combgraph.errors import CombgraphError, first_few
 from combgraph.results.draws import Draws, overview
-from combgraph.results.posterior import for_arviz, in_doubt
+from combgraph.results.posterior import for_arviz
 
 # Each method imports its own part when called, so that a fit does not wait for all of them.
 if TYPE_CHECKING:
     from combgraph.model import Model
+    from combgraph.results.bonds.findings import Findings
     from combgraph.results.checks import Check
     from combgraph.results.likelihood.scores import Score
     from combgraph.results.prediction import Prediction
@@ -128,6 +129,8 @@ class Fit:
         The columns are observation, item, recorded and probability. The entries in doubt are
         those recorded as unknown, and with `misreport=` all that are available.
         """
+        from combgraph.results.unknown import in_doubt
+
         return in_doubt(self._draws.model, self._draws.on_probability, self.settings["method"])
 
     def to_arviz(self, *, log_likelihood: bool | xr.Dataset = False) -> Any:
@@ -279,6 +282,27 @@ class Fit:
 
         return check(self, statistic, draws, graphs=graphs, seed=seed)
 
+    def findings(
+        self, draws: int = 200, *, level: float = 0.95, seed: int | None = None
+    ) -> "Findings":
+        """The divorce rate of a pair study, and how alike, related and close partners are.
+
+        Each stands beside its range under random pairing of the same individuals in the same
+        periods, and under the fit. The result has `sentences`, `to_frame()` and `plot()`.
+
+        Parameters
+        ----------
+        draws
+            The number of studies simulated from the fit, at least 40.
+        level
+            The probability within each range.
+        seed
+            By default the fit's.
+        """
+        from combgraph.results.bonds.findings import findings
+
+        return findings(self, draws, level=level, seed=seed)
+
     @_explaining
     def contrast(
         self,
@@ -336,6 +360,26 @@ class Fit:
             workers=workers, executor=executor, progress=progress, available=available, b=b,
             item_data=item_data, forward=forward, consecutive=consecutive, X=X, W=W,
         )  # fmt: skip
+
+    def marginal_effects(self, *, level: float = 0.95, seed: int | None = None) -> pd.DataFrame:
+        """Each variable's effect as a change in probability, with a sentence for each.
+
+        A number is set to its upper and its lower quartile, and a category to each level and the
+        reference. A variable of an individual or an item is changed for one at a time, while its
+        rivals stay as they are. The columns `first` and `second` are the two chances, and
+        `difference` and `ratio` have intervals. A large study is represented by some of its
+        `observations`. Use `contrast` for other values and selections.
+
+        Parameters
+        ----------
+        level
+            The probability within each credible interval.
+        seed
+            By default the fit's.
+        """
+        from combgraph.results.marginal.effects import marginal_effects
+
+        return marginal_effects(self, level=level, seed=seed)
 
     def log_likelihood(
         self,

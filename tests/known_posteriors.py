@@ -8,7 +8,7 @@ import pandas as pd
 
 import adapters
 import combgraph as cg
-from combgraph.samplers.running.runner import Run
+from combgraph.results.draws import Draws
 from tests.small_systems import every_response
 
 
@@ -23,7 +23,7 @@ def fit_with(model, method="exact", **draws):
         name.replace("effect_", "effect:"): np.asarray(v, float)[None] for name, v in draws.items()
     }
     settings = {"method": method, "seed": 7, "approximate": None, "interrupted": False}
-    return cg.Fit(model, Run(chain, None, False), settings)
+    return cg.Fit(model, Draws(model._specification, chain, None, settings))
 
 
 def normal_draws(mean, sd, count=400):

@@ -10,6 +10,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def percent(share: float) -> str:
+    """A share to two digits. It is "0%" or "100%" only if it is all but exactly that."""
+    value, digits = 100 * share, 0
+    while 1e-4 < value < 9.95 / 10**digits or 1e-4 < 100 - value <= 0.5 / 10**digits:
+        digits += 1
+    return f"{value:z.{digits}f}%"
+
+
 def unique_names(names: Sequence[str], labels: Sequence[Hashable]) -> tuple[str, ...]:
     """`names`, with those that repeat (as 1 and "1" do) told apart by their labels."""
     if len(set(names)) == len(names):

@@ -18,6 +18,7 @@ from combgraph.cli.terminal import as_typed, say
 from combgraph.design.notes import when_made
 from combgraph.errors import CombgraphError
 from combgraph.results.prediction.core import require_room
+from combgraph.results.prediction.questionnaire import account_of
 from combgraph.samplers.running.settings import DRAWS
 from combgraph.samplers.running.stopping import SMALLEST_ESS
 
@@ -158,6 +159,9 @@ def _write_results(
         write_csv(summary.reset_index(), folder / "summary.csv")
     with _attempt("the table of unknown entries", folder, failures):
         write_csv(_unknown(fit), folder / "unknown.csv")
+    if notes.get("command") == "pairs":
+        with _attempt("the findings", folder, failures):
+            _write_findings(fit, folder)
     prediction = None
     with _attempt("prediction", folder, failures):
         prediction = fit.predict(
@@ -165,6 +169,9 @@ def _write_results(
         )
     if prediction is not None:
         failures += write_prediction(prediction, folder, notes)
+        if account_of(prediction.constraints):
+            with _attempt("the table of questions", folder, failures):
+                write_csv(prediction.questions(), folder / "questions.csv")
         with _attempt("the report", folder, failures):
             fit.report(
                 folder / "report.html",
@@ -173,6 +180,18 @@ def _write_results(
                 by=notes["by"],
                 reword=as_typed,
             )
+
+
+def _write_findings(fit: "cg.Fit", folder: Stage) -> None:
+    from matplotlib.figure import Figure
+
+    found = fit.findings()
+    write_csv(found.to_frame(), folder / "findings.csv")
+    if found.sentences:
+        say("", *found.sentences)
+        figure = Figure()
+        cg.plots.findings(found, max_panels=len(found.sentences), ax=figure)
+        figure.savefig(folder / "findings.png", dpi=300)
 
 
 def _shown(summary: pd.DataFrame) -> list[str]:

@@ -6,6 +6,8 @@ global setting.
 """
 
 from combgraph.plots.averages import items
+from combgraph.plots.bonds import findings
+from combgraph.plots.branching import branching
 from combgraph.plots.checks import check
 from combgraph.plots.coefficients import autocorrelation, forest, rank, trace, violin
 from combgraph.plots.graphs import animate, graph
@@ -16,7 +18,9 @@ from combgraph.plots.stacks import responses
 __all__ = [
     "animate",
     "autocorrelation",
+    "branching",
     "check",
+    "findings",
     "forest",
     "graph",
     "heatmap",

@@ -17,17 +17,12 @@ from combgraph.errors import CombgraphError, first_few
 from combgraph.plots import style
 from combgraph.plots.style import Canvas, Panels
 from combgraph.results.draws import Fitted
+from combgraph.results.summary import undetermined
 
 Terms = str | Sequence[str] | None
 _MOST_ROWS = 40
 _MOST_PANELS = 6
 _RANK_BINS = 20
-
-
-def undetermined(summary: pd.DataFrame) -> pd.Series:
-    """Which rows of a summary the data cannot determine, so that they lean on their prior."""
-    # An approximate method leaves a note on every row; any other note is about identification.
-    return (summary["note"] != "") & ~summary["note"].str.startswith("approximate: ")
 
 
 def _chosen(summary: pd.DataFrame, terms: Terms) -> pd.DataFrame:

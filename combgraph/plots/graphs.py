@@ -62,8 +62,11 @@ def animate(
     peak = reading.snapshot(prediction, None)._replace(
         probability=prediction.probability.to_numpy().max(axis=0)
     )
+    peak = peak._replace(probability=peak.probability * peak.exists)
     if prediction.observed is not None:
-        peak = peak._replace(recorded=(np.asarray(prediction.observed) == 1).any(axis=0))
+        peak = peak._replace(
+            recorded=(np.asarray(prediction.observed) == 1).any(axis=0) & peak.exists
+        )
     panel, paint = _stage(prediction, peak, max_edges, ax)
 
     def show(row: int) -> list[Artist]:

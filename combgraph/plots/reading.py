@@ -11,16 +11,11 @@ from combgraph._base.arrays import Floats, Ints
 from combgraph.design.clock import TIME_WORDS
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots.style import plain
+from combgraph.results.prediction.units import is_pairing as is_pairing
 
 if TYPE_CHECKING:
     from combgraph.constraints import Constraints
     from combgraph.results.prediction.core import Prediction
-
-
-def is_pairing(constraints: "Constraints") -> bool:
-    """Whether the items are the edges of an undirected graph."""
-    graph = constraints.graph
-    return graph is not None and constraints.on == "edges" and not graph.is_directed()
 
 
 def is_ordered(values: pd.Series) -> bool:
@@ -70,9 +65,9 @@ class Snapshot(NamedTuple):
 
 
 def existing(prediction: "Prediction") -> np.ndarray:
-    """Which items exist in each observation, (n, d)."""
-    available = prediction.available
-    return np.broadcast_to(True if available is None else available, prediction.probability.shape)
+    """Which items there are to draw in each observation, (n, d)."""
+    exists, units = prediction._tables.present(False), prediction._tables.units
+    return exists if units.drawn.all() else exists & units.drawn
 
 
 def snapshot_at(prediction: "Prediction", row: int, caption: str) -> Snapshot:
@@ -82,7 +77,8 @@ def snapshot_at(prediction: "Prediction", row: int, caption: str) -> Snapshot:
     recorded = (
         np.zeros(len(probability), bool) if records is None else np.asarray(records)[row] == 1
     )
-    return Snapshot(caption, probability, existing(prediction)[row], recorded)
+    exists = existing(prediction)[row]
+    return Snapshot(caption, probability * exists, exists, recorded & exists)
 
 
 def snapshot(prediction: "Prediction", observation: Hashable | None, **columns: Any) -> Snapshot:
@@ -93,7 +89,7 @@ def snapshot(prediction: "Prediction", observation: Hashable | None, **columns: 
         return snapshot_at(prediction, row, captions(prediction)[row])
     mean = prediction.probability.to_numpy().mean(axis=0)
     exists = np.asarray(existing(prediction).any(axis=0))
-    return Snapshot(f"mean of {n:,} observations", mean, exists, np.zeros(d, bool))
+    return Snapshot(f"mean of {n:,} observations", mean * exists, exists, np.zeros(d, bool))
 
 
 class Links(NamedTuple):

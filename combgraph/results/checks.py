@@ -145,7 +145,11 @@ def ready(fit: Fitted) -> list[str]:
     names += ["kept"] * (
         n > 1 and (are_pairs(scenario) or "previous" in fit._draws.model.variables)
     )
-    return names + (list(traits(scenario)) if are_pairs(scenario) else [])
+    if not are_pairs(scenario):
+        return names
+    worth = scenario.constraints.graph.graph.get("traits")  # no ring numbers or coordinates
+    listed = isinstance(worth, list | tuple)
+    return names + [k for k in traits(scenario) if not listed or k.partition(":")[2] in worth]
 
 
 def check(

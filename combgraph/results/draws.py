@@ -1,6 +1,6 @@
 """The value that all results are computed from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
@@ -30,7 +30,7 @@ class Draws:
     arrays: Arrays  # each by (chain, draw, ...), under the names that a chain gives them
     on_probability: Floats | None  # each cell's chance of being on, if the method samples that
     settings: Mapping[str, Any]
-    _summaries: dict[tuple[float, bool], pd.DataFrame] = field(default_factory=dict, init=False)
+    _tables: dict[Hashable, pd.DataFrame] = field(default_factory=dict, init=False)
 
     @property
     def _draws(self) -> "Draws":
@@ -68,11 +68,22 @@ class Draws:
         self, level: float = 0.95, effects: bool = False, workers: int | None = None
     ) -> pd.DataFrame:
         """A row for each coefficient; see `Fit.summary`."""
-        if not isinstance(level, float) or (level, effects) not in self._summaries:
+
+        def make() -> pd.DataFrame:
             known, reason = marks(self.model, self.settings["method"]), self.settings["approximate"]
-            table = summarise(self.posterior, known, reason, level, effects, workers)
-            self._summaries[level, effects] = table
-        return self._summaries[level, effects].copy()
+            return summarise(self.posterior, known, reason, level, effects, workers)
+
+        return (
+            self.remembered(("summary", level, effects), make)
+            if isinstance(level, float)
+            else make()
+        )
+
+    def remembered(self, key: Hashable, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """A copy of a table that is made only once, since files and the report both need it."""
+        if key not in self._tables:
+            self._tables[key] = make()
+        return self._tables[key].copy()
 
     def convergence_problem(self, workers: int | None = None) -> str | None:
         """Plain sentences on why the draws cannot be trusted yet, or None if they can."""

@@ -5,12 +5,10 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from combgraph._base.arrays import Floats, frozen
+from combgraph._base.arrays import frozen
 from combgraph.design.specification import Specification
-from combgraph.errors import CombgraphError
 from combgraph.samplers.protocol import Arrays
 
 ERRORS = ("false yes", "false no")
@@ -56,29 +54,6 @@ def labelled(model: Specification, draws: Arrays) -> tuple[xr.Dataset, xr.Datase
         if name.startswith("stat:")
     }
     return posterior, xr.Dataset(statistics, samples)
-
-
-def in_doubt(model: Specification, probability: Floats | None, method: str) -> pd.DataFrame:
-    """The table of `Fit.unknown`, from each cell's chance of being on."""
-    problem = model.problem
-    cells = problem.design.cells
-    recorded = cells.take(problem.records)
-    doubted = np.flatnonzero(np.isnan(recorded) | (problem.misreport is not None))
-    if probability is None and len(doubted):
-        raise CombgraphError(
-            f"method={method!r} does not sample the entries in doubt. "
-            "Fit with method='exact' to get their probabilities."
-        )
-    doubted = doubted[np.argsort(cells.observation[doubted], kind="stable")]
-    items = model.constraints.item_names
-    return pd.DataFrame(
-        {
-            "observation": model.observations.to_flat_index()[cells.observation[doubted]],
-            "item": [items[item] for item in cells.item[doubted].tolist()],
-            "recorded": recorded[doubted],
-            "probability": np.zeros(0) if probability is None else probability[doubted],
-        }
-    )
 
 
 def for_arviz(groups: dict[str, xr.Dataset], version: str) -> Any:

@@ -124,3 +124,9 @@ def _remedy(method: str, stats: xr.Dataset) -> str:
     if method == "exact":
         return f"Before relying on these, fit again with ess={SMALLEST_ESS} and let the run finish."
     return "Fit again with more draws= and warmup= before relying on these."
+
+
+def undetermined(summary: pd.DataFrame) -> pd.Series:
+    """Which rows of a summary the data cannot determine, so that they lean on their prior."""
+    # An approximate method leaves a note on every row; any other note is about identification.
+    return (summary["note"] != "") & ~summary["note"].str.startswith("approximate: ")

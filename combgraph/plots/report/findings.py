@@ -11,11 +11,12 @@ from combgraph._base.wording import counted
 from combgraph.design.clock import TIME_WORDS
 from combgraph.errors import first_few
 from combgraph.plots import reading
-from combgraph.plots.coefficients import undetermined
 from combgraph.plots.seasons import grouped
 from combgraph.results.draws import Draws
+from combgraph.results.marginal.comparisons import mentions
+from combgraph.results.marginal.effects import marginal_effects
 from combgraph.results.prediction.core import Prediction
-from combgraph.results.summary import row_labels
+from combgraph.results.summary import row_labels, undetermined
 
 _MOST_SENTENCES = 12
 
@@ -74,7 +75,7 @@ def _shared(fit: Draws, rows: list[Any]) -> list[str]:
     model = fit.model
     terms = pd.Series(model.column_terms, dtype=object)
     uses = {
-        term: {name for name in model.variables if _mentions(term, name)} for term in terms.unique()
+        term: {name for name in model.variables if mentions(term, name)} for term in terms.unique()
     }
     own = " ".join(model.problem.design.covariates)
     thing = "a pair" if reading.is_pairing(model.constraints) else "an item"
@@ -84,7 +85,7 @@ def _shared(fit: Draws, rows: list[Any]) -> list[str]:
         if row is None or not uses[term]:
             continue
         level = re.fullmatch(re.escape(term) + r"\[T\.(.*)\]", row.Index, re.DOTALL)
-        alone = ":" not in term and not any(_mentions(own, name) for name in uses[term])
+        alone = ":" not in term and not any(mentions(own, name) for name in uses[term])
         alone &= not any(uses[term] & names for other, names in uses.items() if other != term)
         if alone and (level or row.Index == term):
             sentences[row.Index] = _effect(fit, row, term, level and level[1], thing)
@@ -106,10 +107,6 @@ def _shared(fit: Draws, rows: list[Any]) -> list[str]:
             "each group's own values. Read them from the probabilities, or in the table."
         )
     return said
-
-
-def _mentions(term: str, name: str) -> bool:
-    return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) is not None
 
 
 def _reference(fit: Draws, variable: str, columns: Container[str]) -> str:
@@ -166,6 +163,27 @@ def _per_item(fit: Draws, rows: list[Any]) -> list[str]:
         rest = counted(len(sentences) - _MOST_SENTENCES, "more covariate")
         return [*sentences[:_MOST_SENTENCES], f"{rest}: see the table."]
     return sentences
+
+
+def chances(fit: Draws) -> tuple[list[str], str]:
+    """Sentences on each variable's effect on a probability, and a remark on how to read them."""
+    table, sentences = marginal_effects(fit), []
+    if table.empty:
+        return [], ""
+    table["clarity"] = table["difference"].abs() / (table["upper"] - table["lower"])
+    for _, part in table.groupby(["variable", table["first_value"].map(str)], sort=False):
+        if part["item"].iloc[0]:
+            part = part[(part["lower"] > 0) | (part["upper"] < 0)].nlargest(3, "clarity")
+        sentences += list(part["sentence"])
+    remark = (
+        "A number is compared at its upper and lower quartiles, with all else as recorded. What "
+        "belongs to one individual, pair or item is changed for it alone, while its rivals stay."
+    )
+    if table["item"].any():
+        remark += " Each variable is shown for the three items that it moves most clearly, if any."
+    if (used := table["observations"].iloc[0]) < (n := len(fit.model.observations)):
+        remark += f" The chances are means over {used:,} of the {n:,} observations."
+    return sentences, remark
 
 
 def pairing(prediction: "Prediction", by: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterable
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -19,6 +19,11 @@ def text(words: object) -> str:
 def paragraph(words: str, kind: str = "") -> str:
     """A paragraph of a CSS class."""
     return f'<p class="{kind}">{text(words)}</p>'
+
+
+def heading(words: str) -> str:
+    """The heading of a part of a section."""
+    return f"<h3>{text(words)}</h3>"
 
 
 def bullets(sentences: Iterable[str]) -> str:
@@ -36,19 +41,48 @@ def marked(remarks: Iterable[tuple[str, str]]) -> str:
     return f"<ul>{''.join(lines)}</ul>"
 
 
-def table(frame: pd.DataFrame) -> str:
-    """A table without its index."""
+def table(frame: pd.DataFrame, kind: str = "") -> str:
+    """A table of a CSS class, without its index."""
 
     def line(tag: str, cells: Iterable[object]) -> str:
         return "<tr>" + "".join(f"<{tag}>{text(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = "".join(line("td", row) for row in frame.itertuples(index=False))
-    return f'<div class="scrolls"><table>{line("th", frame.columns)}{body}</table></div>'
+    return f'<div class="scrolls {kind}"><table>{line("th", frame.columns)}{body}</table></div>'
 
 
-def folded(title: str, html: str) -> str:
-    """HTML that opens on a click."""
-    return f"<details><summary>{text(title)}</summary>{html}</details>"
+class Share(NamedTuple):
+    """A table's entry that has a bar behind its words."""
+
+    value: float
+    words: str
+
+
+def grouped_table(
+    columns: Iterable[str], groups: Iterable[tuple[str, str, list[list[Any]]]]
+) -> str:
+    """A table whose rows come in groups, each under a title and a quieter name."""
+
+    def cell(entry: Any) -> str:
+        if isinstance(entry, Share):
+            return f'<td class="share" style="--share:{entry.value:.1%}">{text(entry.words)}</td>'
+        return f"<td>{text(entry)}</td>"
+
+    heads = [f"<th>{text(column)}</th>" for column in columns]
+    bodies = (
+        f'<tbody><tr><th colspan="{len(heads)}" dir="auto">{text(title)} '
+        f'<span class="aside">{text(name)}</span></th></tr>'
+        + "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
+        + "</tbody>"
+        for title, name, rows in groups
+    )
+    head = f"<thead><tr>{''.join(heads)}</tr></thead>"
+    return f'<div class="scrolls grouped"><table>{head}{"".join(bodies)}</table></div>'
+
+
+def folded(title: str, html: str, *, shut: bool = True) -> str:
+    """HTML that opens and shuts on a click."""
+    return f"<details{' open' * (not shut)}><summary>{text(title)}</summary>{html}</details>"
 
 
 def picture(plot: Callable[..., object], caption: str) -> str:

@@ -15,11 +15,14 @@ from combgraph._base.arguments import read_by
 from combgraph._base.files import replacing
 from combgraph._base.wording import counted
 from combgraph.plots import reading
-from combgraph.plots.report import findings, markup, trust
+from combgraph.plots.report import findings, markup, survey, trust
 from combgraph.plots.report.explorer import explorer
+from combgraph.results.bonds.findings import findings as pair_findings
 from combgraph.results.checks import Check, check_all
 from combgraph.results.draws import Draws, Fitted
 from combgraph.results.prediction.core import Prediction, predict
+from combgraph.results.prediction.questionnaire import account_of
+from combgraph.results.prediction.units import Units
 
 _MOST_TABLE_ROWS = 300
 _MOST_GROUP_SENTENCES = 24
@@ -50,6 +53,7 @@ def write_report(
         pairs = reading.is_pairing(fitted.model.constraints)
         page = Template(_asset("page.html")).substitute(
             title=markup.text(title or ("Who pairs with whom" if pairs else "Fitted responses")),
+            **_lead(fitted, prediction),
             css=_asset("report.css"),
             cautions="".join(
                 markup.paragraph(f"Warning: {c}", "verdict doubtful") for c in cautions
@@ -71,6 +75,28 @@ def _asset(name: str) -> str:
     return files("combgraph.plots.report").joinpath(name).read_text(encoding="utf-8")
 
 
+def _lead(fit: Draws, prediction: Prediction) -> dict[str, str]:
+    """The first section and the link to it: what a study of pairs or a survey is read for."""
+    name, title, html = "", "", ""
+    if reading.is_pairing(fit.model.constraints) and (found := pair_findings(fit)).sentences:
+        name, title = "bonds", "Pair bonds"
+        caption = (
+            "Random pairing deals the partners of each period out again among the same "
+            "individuals. A pair that lasts is counted in every period, which random pairing does "
+            "not allow for, so a claim about mate choice rests on the new pairs."
+        )
+        plot = partial(plots.findings, found, max_panels=len(found.sentences))
+        html = markup.bullets(found.sentences) + markup.picture(plot, caption)
+    elif account_of(prediction.constraints) and prediction._scenario.forecast is None:
+        name, title, html = "questions", "Questions", survey.section(prediction)
+    if not name:
+        return {"link": "", "lead": ""}
+    return {
+        "link": f'<a href="#{name}">{title}</a>',
+        "lead": f'<section id="{name}">\n<h2>{title}</h2>\n{html}\n</section>',
+    }
+
+
 def _verdict(remarks: list[trust.Remark]) -> str:
     doubts = list(dict.fromkeys(remark.brief for remark in remarks if remark.brief))
     if doubts:
@@ -83,27 +109,35 @@ def _verdict(remarks: list[trust.Remark]) -> str:
 
 def _data(fit: Draws, notes: Iterable[str]) -> str:
     constraints, problem = fit.model.constraints, fit.model.problem
-    (n, d), cells = problem.records.shape, len(problem.design.cells)
+    units, cells = Units(constraints), problem.design.cells
+    recorded = cells.take(problem.records)[units.reported[cells.item]]
+    n, d = cells.shape[0], int(units.reported.sum())
     size = counted(d, "item")
     if reading.is_pairing(constraints):
-        size = (
-            f"{counted(d, 'possible pair')} among {counted(len(constraints.graph), 'individual')}"
-        )
-    on, unknown = int((problem.records == 1).sum()), int(np.isnan(problem.records).sum())
+        size = f"{counted(d, 'possible pair')} among {counted(units.named.sum(), 'individual')}"
+        size += " and their anonymous partners" * bool((units.reported & ~units.drawn).any())
+    on, unknown, entries = int((recorded == 1).sum()), int(np.isnan(recorded).sum()), len(recorded)
     facts = [
         f"The model was fitted to {counted(n, 'observation')} of {size}.",
-        f"Of its {cells:,} entries, {on:,} are a yes, {cells - on - unknown:,} a no and "
+        f"Of its {entries:,} entries, {on:,} are a yes, {entries - on - unknown:,} a no and "
         f"{unknown:,} unknown.",
     ]
-    if cells < n * d:
-        facts.append(f"Another {n * d - cells:,} were not available in their observation.")
+    if entries < n * d:
+        facts.append(f"Another {n * d - entries:,} were not available in their observation.")
     return markup.bullets([*notes, " ".join(facts)])
 
 
 def _findings(fit: Draws, prediction: Prediction, by: list[str]) -> str:
     summary = fit.summary()
     said = findings.coefficients(fit) or ["There is no single coefficient to report."]
+    chances, remark = findings.chances(fit)
+    as_chances = [markup.bullets(chances), markup.paragraph(remark, "aside")]
     parts = [
+        *(
+            [markup.heading("As chances"), *as_chances, markup.heading("As coefficients")]
+            if chances
+            else []
+        ),
         markup.bullets(said),
         markup.paragraph(
             "Utility is how strongly the model favours an item; chance moves it by about 1. An "

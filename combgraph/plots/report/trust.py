@@ -10,11 +10,11 @@ from combgraph._base.wording import counted
 from combgraph.design.notes import when_made
 from combgraph.errors import first_few
 from combgraph.plots import reading
-from combgraph.plots.coefficients import undetermined
 from combgraph.results.checks import Check
 from combgraph.results.draws import Draws
 from combgraph.results.prediction.settled import explanation, settled_nodes
 from combgraph.results.prediction.units import Units
+from combgraph.results.summary import undetermined
 from combgraph.samplers.running.stopping import TARGET_R_HAT
 
 _SAMPLERS = {
@@ -126,7 +126,7 @@ def methods(fit: Draws) -> str:
     """A paragraph for the methods section of a paper."""
     model, settings, sizes = fit.model, fit.settings, fit.posterior.sizes
     problem = model.problem
-    n, d = problem.records.shape
+    n, d = len(model.observations), int(Units(model.constraints).reported.sum())
     thing = "possible pair" if reading.is_pairing(model.constraints) else "item"
     shared = model.formula or first_few(problem.design.terms, 10)
     own = model.per_item or first_few(problem.design.covariates, 10)

@@ -29,6 +29,7 @@ from combgraph.results.prediction.engine import (
     terms_of,
 )
 from combgraph.results.prediction.gathering import gather, require_room_to_gather
+from combgraph.results.prediction.questions import questions
 from combgraph.results.prediction.tables import Tables, require_room_for_table
 from combgraph.results.prediction.units import Units
 
@@ -111,7 +112,8 @@ class Prediction:
     @property
     def available(self) -> Bools | None:
         """Which items exist in each observation, or None if all do."""
-        return None if self._scenario.available is None else self._tables.present(False)
+        available = self._scenario.available
+        return None if available is None else np.broadcast_to(available, self.probability.shape)
 
     @property
     def level(self) -> float:
@@ -166,6 +168,19 @@ class Prediction:
     def average(self) -> pd.DataFrame:
         """Each item's mean probability over the observations that have it, with its band."""
         return self._tables.average()
+
+    def questions(self) -> pd.DataFrame:
+        """A row for each answer of a questionnaire, with its chance overall and if it is asked.
+
+        After item, question, label and option comes `asked`, the share of respondents who are
+        asked. `overall` counts the others as a no, and `if_asked` leaves them out. Each has a
+        band and the plain share in the records, which for `if_asked` is out of `answered`.
+        """
+        return self._questions.copy()
+
+    @cached_property
+    def _questions(self) -> pd.DataFrame:
+        return questions(self._tables)
 
     def to_graph(self, observation: Hashable | None = None, **columns: Any) -> nx.Graph:
         """A copy of the graph, with one observation's results on its edges and nodes.

@@ -149,7 +149,7 @@ def write_gexf(tables: Tables, path: str | os.PathLike[str]) -> Path:
                     if not is_unknown(value):
                         own[result].append((value, time, time))
 
-    graph = tables.units.constraints.graph
+    graph = tables.units.known_graph()
     copy, name = _writable(graph, _GEXF_NAMES)
     places = [(copy.nodes[name[node]], values, "node") for node, values in series[0].items()]
     for (u, v, *key), values in series[1].items():

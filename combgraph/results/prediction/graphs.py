@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import compress
 from typing import Any
 
 import networkx as nx
@@ -69,7 +70,7 @@ def results_on_graph(
             edges, some = (units.split_edges[k] for k in there), there + len(units.nodes)
             values = _attributes(SET_COLUMNS[:5], gathered.sets[:5, row, some], of_sets[row, some])
         elif units.constraints.on == "edges":
-            some = np.flatnonzero(items[row])
+            some = np.flatnonzero(items[row] & units.drawn)
             edges = (units.constraints.items[j] for j in some)
             values = _attributes(
                 Estimate._fields, gathered.items[:, row, some], of_items[row, some]
@@ -81,11 +82,12 @@ def graph_at(tables: Tables, row: int) -> nx.Graph:
     """A copy of the graph with one observation's results. What is not there has probability 0."""
     on_nodes, on_edges = next(results_on_graph(tables, [row]))
     constraints, scenario = tables.units.constraints, tables.run.scenario
-    graph = constraints.graph.copy()
+    graph = tables.units.known_graph()
     absent = {"probability": 0.0, "lower": 0.0, "upper": 0.0, "available": False}
     width = 2 + graph.is_multigraph()
     nodes = graph.nodes if constraints.on == "edges" else constraints.items
-    edges = dict.fromkeys(item[:width] for item in constraints.items if constraints.on == "edges")
+    drawn = compress(constraints.items, tables.units.drawn)
+    edges = dict.fromkeys(item[:width] for item in drawn if constraints.on == "edges")
     # Where all who are present must pair, being absent is no more a finding than being paired.
     unstated = absent | dict.fromkeys(("probability", "lower", "upper"), math.nan)
     for view, labels, results, otherwise, prefix in (

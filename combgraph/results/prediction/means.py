@@ -12,7 +12,7 @@ from combgraph.results.draws import Draws
 
 # The chains' streams have keys of one small number, so ours never meet them.
 _OUR_STREAMS = 2**20
-NEW_LEVELS, NOISE, REPLICATES = range(3)
+NEW_LEVELS, NOISE, REPLICATES, SHUFFLES, ASKED = range(5)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

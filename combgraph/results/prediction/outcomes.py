@@ -57,7 +57,7 @@ def simulate_case(job: Job, case: Case, was_on: Bools | None, mapper: Mapper = m
     """Simulate a case. In a forecast, `was_on` (responses, items) is moved on by one step."""
     situation, counts = case.situation, job.effort.counts()
     w = len(situation.sets)
-    items, states = _Totals(counts, len(case.terms.items)), _Totals(counts, 2 * w + 1)
+    items, states = Totals(counts, len(case.terms.items)), Totals(counts, 2 * w + 1)
     frequency = np.zeros(len(case.terms.items))
     if len(situation.simulated) or not situation.keeps_rules:
         frequency[situation.simulated] = _simulate(job, case, was_on, mapper, items, states)
@@ -91,7 +91,7 @@ def simulate_case(job: Job, case: Case, was_on: Bools | None, mapper: Mapper = m
     return Outcome(on, busy, unrivalled, impossible, estimates)
 
 
-class _Totals:
+class Totals:
     """Averages by slot. Only the means need double precision."""
 
     def __init__(self, counts: Floats, width: int) -> None:
@@ -100,9 +100,11 @@ class _Totals:
         self._fresh, self._common = np.zeros((2, width))
 
     def clear(self, columns: Ints) -> None:
+        """Forget some columns."""
         self._values[:, columns] = self._fresh[columns] = self._common[columns] = 0
 
     def add(self, first_slot: int, columns: Ints | slice, sums: Floats) -> None:
+        """Add the sums of some responses, with a row for each slot from the first on."""
         slots = slice(first_slot, first_slot + len(sums))
         self._values[slots, columns] += sums / self._counts[slots, None]
         fresh = max(BATCHES - first_slot, 0)
@@ -110,30 +112,47 @@ class _Totals:
         self._common[columns] += sums[fresh:].sum(axis=0)
 
     def averages(self) -> Sampled:
+        """The result."""
         fresh, common = self._counts[:BATCHES].sum(), self._counts[BATCHES:].sum()
         return Sampled((self._fresh / fresh).clip(0, 1), self._common / common, self._values)
 
 
+class Noise:
+    """The noise of one observation's `k` items, for each response that the effort lists."""
+
+    def __init__(self, job: Job, stream: int, k: int) -> None:
+        self._effort, self._key, self._k = job.effort, (job.seed, NOISE, stream), k
+        self._common = _stratified(generator(*self._key, 0), job.effort.band_noise // 2, k)
+
+    def chunks(self) -> list[slice]:
+        """The responses, a few at a time. No chunk mixes fresh noise with common noise."""
+        fresh, every = self._effort.fresh, len(self._effort.draw)
+        step = 1 + _VALUES_AT_ONCE // max(self._k, 1)
+        starts = [*range(0, fresh, step), *range(fresh, every, step)]
+        return list(map(slice, starts, [*starts[1:], every]))
+
+    def of(self, rows: slice) -> Floats:
+        """A new array of the noise of one chunk."""
+        if rows.start >= self._effort.fresh:
+            return self._common[self._effort.noise[rows]]
+        return generator(*self._key, rows.stop).standard_normal((rows.stop - rows.start, self._k))
+
+
 def _simulate(
-    job: Job, case: Case, was_on: Bools | None, mapper: Mapper, items: _Totals, states: _Totals
+    job: Job, case: Case, was_on: Bools | None, mapper: Mapper, items: Totals, states: Totals
 ) -> Floats:
     """Add every response to the totals, and return how often each item was on with fresh noise."""
     effort, situation = job.effort, case.situation
-    columns, key = situation.simulated, (NOISE, case.stream)
+    columns = situation.simulated
     terms, k = case.terms.part(columns), len(columns)
-    common = _stratified(generator(job.seed, *key, 0), effort.band_noise // 2, k)
-    step = 1 + _VALUES_AT_ONCE // max(k, 1)
-    starts = [*range(0, effort.fresh, step), *range(effort.fresh, len(effort.draw), step)]
+    noise = Noise(job, case.stream, k)
 
     def run(rows: slice) -> tuple[int, Floats, Floats, Ints]:
         draws, fresh = effort.draw[rows], rows.start < effort.fresh
         means = terms.means(job.coefficients, draws)
         if was_on is not None and case.after_on is not None:
             np.copyto(means, case.after_on.means(job.coefficients, draws), where=was_on[rows])
-        if fresh:
-            utilities = generator(job.seed, *key, rows.stop).standard_normal(means.shape)
-        else:
-            utilities = common[effort.noise[rows]]
+        utilities = noise.of(rows)
         utilities += means
         on, thresholds = situation.responder.respond(utilities, thresholds=True)
         if was_on is not None:
@@ -153,8 +172,7 @@ def _simulate(
 
     frequency = np.zeros(k)
     place = slice(None) if k == len(case.terms.items) else columns
-    chunks = map(slice, starts, [*starts[1:], len(effort.draw)])
-    for first, chances, seen, times_on in mapper(run, chunks):
+    for first, chances, seen, times_on in mapper(run, noise.chunks()):
         items.add(first, place, chances)
         states.add(first, slice(None), seen)
         frequency += times_on
@@ -168,7 +186,7 @@ def _stratified(random: np.random.Generator, half: int, k: int) -> Floats:
     return ndtri(quantiles.clip(1e-16, 1 - 1e-16)).reshape(2 * half, k)
 
 
-def _closed_form(job: Job, case: Case, items: _Totals, states: _Totals) -> None:
+def _closed_form(job: Job, case: Case, items: Totals, states: Totals) -> None:
     """Put in the items that no rule touches, and the sets that hold no others."""
     effort, situation = job.effort, case.situation
     columns, sets = situation.independent, np.flatnonzero(situation.independent_sets)

@@ -73,6 +73,13 @@ class Replicates(Sequence[Any]):
         return f"<Replicates: {counted(len(self), 'set')} of {observations}>"
 
     def _simulate(self, k: int) -> Floats:
+        forecast = self._scenario.forecast
+        Y = self._scenario.simulated.design.cells.as_table(self._in_cells(k))
+        if forecast is not None:
+            Y = Y[np.argsort(forecast.row)[-len(self._scenario.observations) :]]
+        return self._first_units_on(Y)
+
+    def _in_cells(self, k: int) -> Floats:
         scenario, forecast = self._scenario.simulated, self._scenario.forecast
         cells, restarts = scenario.design.cells, {} if forecast is None else forecast.restarts
         random, draw = generator(self._seed, REPLICATES, k), self._coefficients.draw(k)
@@ -96,11 +103,7 @@ class Replicates(Sequence[Any]):
             if forward is not None:  # As in the fit, `previous` is the last known record.
                 known = ~self._unknown[at[0]]
                 was_on[responder.items[known]] = record[at[0]][known]
-        values = np.where(self._unknown, np.nan, record) if self._recorded else truth * 1.0
-        Y = cells.as_table(values)
-        if forecast is not None:
-            Y = Y[np.argsort(forecast.row)[-len(self._scenario.observations) :]]
-        return self._first_units_on(Y)
+        return np.where(self._unknown, np.nan, record) if self._recorded else truth * 1.0
 
     def _first_units_on(self, Y: Floats) -> Floats:
         """Write a flow of f as records do: as the first f of the edge's units that exist."""
@@ -122,8 +125,10 @@ def as_graphs(scenario: Scenario, Y: Floats) -> list[nx.Graph]:
     if constraints.on is None:
         raise CombgraphError("these items are not on a graph. Use the replicates as arrays.")
     graphs = constraints.decode(np.nan_to_num(Y), form="graph")
+    units = Units(constraints)
     for graph, label, row in zip(graphs, scenario.observations, Y, strict=True):
-        unknown = [constraints.items[j] for j in np.flatnonzero(np.isnan(row))]
+        graph.remove_nodes_from(units.nodes[k] for k in np.flatnonzero(units.auxiliary))
+        unknown = [constraints.items[j] for j in np.flatnonzero(np.isnan(row) & units.real)]
         graph.graph = graph.graph | {"observation": label, "unknown": unknown}
     return graphs
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from combgraph._base.arrays import Floats
+from combgraph._base.arrays import Bools, Floats
 from combgraph.design.previous import history
 from combgraph.errors import CombgraphError, first_few
-from combgraph.results.prediction.units import Units
+from combgraph.results.prediction.units import Units, is_pairing
 
 if TYPE_CHECKING:
     from combgraph.design.scenario import Scenario
@@ -27,7 +27,7 @@ class Statistic(NamedTuple):
 
 def are_pairs(scenario: "Scenario") -> bool:
     """Whether the items are the edges of an undirected graph."""
-    return scenario.constraints.on == "edges" and not scenario.constraints.graph.is_directed()
+    return is_pairing(scenario.constraints)
 
 
 def traits(scenario: "Scenario") -> dict[str, Floats]:
@@ -35,10 +35,9 @@ def traits(scenario: "Scenario") -> dict[str, Floats]:
     if scenario.constraints.on != "edges":
         return {}
     units = Units(scenario.constraints)
-    place = {node: k for k, node in enumerate(units.nodes)}
-    ends = np.array([[place[item[k]] for item in scenario.constraints.items] for k in (0, 1)])
     table = units.node_table.drop(columns="node").select_dtypes("number")
-    found = {f"{_CORRELATION}{name}": table[name].to_numpy(float)[ends] for name in table}
+    known = {name: np.where(units.named, table[name].to_numpy(float), np.nan) for name in table}
+    found = {f"{_CORRELATION}{name}": at[units.end_positions] for name, at in known.items()}
     return {name: at for name, at in found.items() if pd.DataFrame(at.T).nunique().min() > 1}
 
 
@@ -46,16 +45,21 @@ def named(name: str, scenario: "Scenario") -> Statistic:
     """The ready statistic that has this name."""
     things = "pairs" if are_pairs(scenario) else "items on"
     per = scenario.observations.name or "observation"
+    real = Units(scenario.constraints).real
+
+    def on(Y: Floats) -> Bools:
+        return np.asarray((Y == 1) & real)
+
     if name == "count":
         labels = scenario.observations
-        return Statistic(f"{things} in each {per}", lambda Y: (Y == 1).sum(axis=1), labels)
+        return Statistic(f"{things} in each {per}", lambda Y: on(Y).sum(axis=1), labels)
     if name == "frequency":
-        labels = pd.Index(scenario.constraints.item_names, name="item")
-        return Statistic("times that each item is on", lambda Y: (Y == 1).sum(axis=0), labels)
+        labels = pd.Index(scenario.constraints.item_names, name="item")[real]
+        return Statistic("times that each item is on", lambda Y: on(Y).sum(axis=0)[real], labels)
     if name == "kept":
         return Statistic(
             f"{things.split()[0]} kept from the {per} before",
-            lambda Y: (history(Y, scenario.available)[:-1] & (Y == 1)).sum(),
+            lambda Y: (history(Y, scenario.available)[:-1] & on(Y)).sum(),
         )
     known = traits(scenario)
     if name not in known:

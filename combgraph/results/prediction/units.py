@@ -18,6 +18,11 @@ RESULTS = (
 )
 
 
+def is_pairing(constraints: Constraints) -> bool:
+    """Whether the items are the edges of an undirected graph."""
+    return constraints.on == "edges" and not constraints.graph.is_directed()
+
+
 def column_of(values: Iterable[Any]) -> pd.Series:
     """Any labels, tuples too, as one column."""
     return pd.Series(np.fromiter(values, dtype=object)).infer_objects()
@@ -41,7 +46,11 @@ def beside(own: Mapping[str, Any], theirs: Mapping[str, Any], prefix: str) -> di
 
 
 class Units:
-    """The sets of items on a graph: one for each node, then one for each edge that has units."""
+    """The sets of items on a graph: one for each node, then one for each edge that has units.
+
+    A node that is marked ``anonymous`` stands for an individual whom nobody identified, and one
+    marked ``auxiliary`` only serves the rules. Their sets are empty.
+    """
 
     def __init__(self, constraints: Constraints) -> None:
         self.constraints = constraints
@@ -50,11 +59,62 @@ class Units:
         self.sets = sp.csr_array((0, len(constraints.items)))
         if constraints.on is not None:
             self.nodes, self.sets = constraints.incidence()
+        if not self.named.all():
+            self.sets = sp.csr_array(self.sets.multiply(self.named[:, None]).multiply(self.real))
+            self.sets.eliminate_zeros()
         if constraints.has_units:
             width = 2 + constraints.graph.is_multigraph()
             codes, edges = pd.factorize(column_of(item[:width] for item in constraints.items))
             units = sp.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
             self.split_edges, self.sets = list(edges), sp.vstack([self.sets, units], format="csr")
+
+    @cached_property
+    def position(self) -> dict[Hashable, int]:
+        """Each node's place in `nodes`."""
+        return {node: k for k, node in enumerate(self.nodes)}
+
+    @cached_property
+    def end_positions(self) -> Ints:
+        """(2, d): the places in `nodes` of the ends of each edge item."""
+        place, items = self.position, self.constraints.items
+        return np.array([np.fromiter((place[item[k]] for item in items), np.int32) for k in (0, 1)])
+
+    @cached_property
+    def named(self) -> Bools:
+        """The nodes that are known individuals. No table of nodes holds the others."""
+        return ~(self._marked("anonymous") | self.auxiliary)
+
+    @cached_property
+    def auxiliary(self) -> Bools:
+        """The nodes that stand for no individual."""
+        return self._marked("auxiliary")
+
+    @cached_property
+    def real(self) -> Bools:
+        """The items that are part of the response, and not only a device of its rules."""
+        return self._ends_among(~self.auxiliary) == 2
+
+    @cached_property
+    def reported(self) -> Bools:
+        """The items that tables list: the real ones, unless both their ends are anonymous."""
+        return np.asarray(self.real & (self._ends_among(self.named) > 0))
+
+    @cached_property
+    def drawn(self) -> Bools:
+        """The items that pictures and exported graphs hold: those between known individuals."""
+        return self._ends_among(self.named) == 2
+
+    def _ends_among(self, nodes: Bools) -> Any:
+        if nodes.all():
+            return np.full(len(self.constraints.items), 2, np.int8)
+        return nodes[self.end_positions].sum(axis=0)
+
+    def _marked(self, mark: str) -> Bools:
+        if not is_pairing(self.constraints):
+            return np.zeros(len(self.nodes), bool)
+        values = (value for _, value in self.constraints.graph.nodes(data=mark))
+        # A mark is True or a word, so that a trait of the same name which holds numbers is not one.
+        return np.array([v is True or (mark == "auxiliary" and isinstance(v, str)) for v in values])
 
     @cached_property
     def ends(self) -> dict[str, pd.Series]:
@@ -69,7 +129,7 @@ class Units:
         """Each node with its attributes, and its role if no node has both."""
         own = {"node": column_of(self.nodes)}
         if self.constraints.roles:
-            first, second = (set(end) for end in self.ends.values())
+            first, second = (set(end[self.real]) for end in self.ends.values())
             if first.isdisjoint(second):
                 role = dict.fromkeys(first, self.constraints.roles[0])
                 role |= dict.fromkeys(second, self.constraints.roles[1])
@@ -77,12 +137,20 @@ class Units:
         records = [self.constraints.graph.nodes[node] for node in self.nodes]
         names = dict.fromkeys(name for record in records for name in record)
         attributes = {name: column_of(r.get(name, np.nan) for r in records) for name in names}
+        if not self.named.all():
+            attributes = {k: v for k, v in attributes.items() if v[self.named].notna().any()}
         return pd.DataFrame(beside(own, attributes, "node"))
 
     @cached_property
     def item_table(self) -> pd.DataFrame:
         """Each item with its variables."""
         return self.constraints.item_table()
+
+    def known_graph(self) -> Any:
+        """A copy of the graph, with known individuals only."""
+        graph = self.constraints.graph.copy()
+        graph.remove_nodes_from(self.nodes[k] for k in np.flatnonzero(~self.named))
+        return graph
 
     def of_nodes(self, of: str | None) -> bool:
         """Whether ``of=`` asks for nodes, as it does by default where there is a graph."""
@@ -102,8 +170,10 @@ class Units:
             everyone = np.ones(len(self.nodes) if nodes else len(self.constraints.items), bool)
             if nodes and self.constraints.on == "nodes":
                 everyone = np.diff(self.sets.indptr) > 0
+            everyone = everyone & (self.named if nodes else self.reported)
             return np.broadcast_to(everyone, (n, len(everyone)))
         there = (self.sets[: len(self.nodes)] @ available.T).T > 0 if nodes else available
+        there = there if nodes or self.named.all() else there & self.reported
         return np.broadcast_to(there, (n, there.shape[1]))
 
     def recorded(self, records: Floats) -> Floats:

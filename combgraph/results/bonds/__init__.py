@@ -1,0 +1,1 @@
+"""Divorce, and how alike, related and close partners are, beside random pairing and the fit."""

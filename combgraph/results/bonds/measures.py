@@ -1,0 +1,135 @@
+"""What is measured on a set of pairs."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from combgraph._base.arrays import Floats
+from combgraph.design.specification import Specification
+from combgraph.errors import CombgraphError
+from combgraph.results.bonds.market import Market, Pairs
+
+DIVORCE, CORRELATION, SAME = "divorce rate", "correlation", "share alike"
+KINSHIP, DISTANCE = "mean kinship", "mean distance"
+_MOST_CATEGORIES = 12
+_PLACES = ("x", "y", "pos")
+
+
+class Measure(NamedTuple):
+    """A statistic. `of` gives its value for some pairs, and the number of cases behind it."""
+
+    statistic: str
+    trait: str
+    of: Callable[[Pairs], tuple[float, int]]
+
+
+def measures(model: Specification, market: Market, recorded: Pairs) -> list[Measure]:
+    """All that the records define."""
+    found = [Measure(DIVORCE, "", _divorce(model, market, recorded))]
+    ordered = model.constraints.roles is not None
+    for name, values, numeric in _traits(market):
+        of = partial(_correlation, values, ordered) if numeric else partial(_share_alike, values)
+        found.append(Measure(CORRELATION if numeric else SAME, name, of))
+    for statistic, name in ((KINSHIP, "kinship"), (DISTANCE, "distance")):
+        if (by_cell := _by_cell(model, name)) is not None:
+            if (filled_in := _by_cell(model, f"{name}_unknown")) is not None:
+                by_cell = np.where(filled_in == 1, np.nan, by_cell)
+            found.append(Measure(statistic, "", partial(_mean, market, by_cell)))
+    return [measure for measure in found if np.isfinite(measure.of(recorded)[0])]
+
+
+def _divorce(
+    model: Specification, market: Market, recorded: Pairs
+) -> Callable[[Pairs], tuple[float, int]]:
+    """The cases are always the recorded pairs that could be seen to stay or part a period later."""
+    again = recorded._replace(period=recorded.period + 1)
+    again = again.part(market.identified(again) & (again.period < len(market.present)))
+    again = again.part(np.all([market.present[again.period, end] for end in again[1:]], axis=0))
+    cell = market.find(again)  # Two who are present and cannot pair have parted.
+    unknown = np.isnan(market.cells.take(model.problem.records)[cell]) & (cell >= 0)
+    cases = np.unique(market.keys(again.part(~unknown)))
+
+    def rate(pairs: Pairs) -> tuple[float, int]:
+        parted = ~np.isin(cases, market.keys(pairs))
+        return (float(parted.mean()) if len(cases) else np.nan), len(cases)
+
+    return rate
+
+
+def _traits(market: Market) -> Iterator[tuple[str, Floats, bool]]:
+    """Each trait's name, its (periods, individuals) values or codes, and whether it is a number."""
+    units, shape = market.units, market.present.shape
+    graph = units.constraints.graph
+    fixed = pd.DataFrame([graph.nodes[node] for node in units.nodes])
+    changing = graph.graph.get("by_period")
+    if not isinstance(changing, pd.DataFrame):
+        changing = pd.DataFrame({"observation": [], "node": []})
+    names = graph.graph.get("traits")
+    if listed := isinstance(names, list | tuple):
+        names = [name for name in names if name in fixed or name in changing]
+    else:
+        names = [name for name in (*fixed, *changing.columns[2:]) if name not in _PLACES]
+    node = np.array([units.position.get(label, -1) for label in changing["node"]], int)
+    period = changing["observation"].to_numpy(int)
+    for name in names:
+        column = (changing if name in changing else fixed)[name].infer_objects()
+        numeric = types.is_numeric_dtype(column) and not types.is_bool_dtype(column)
+        if numeric:
+            numbers = column.to_numpy(float, na_value=np.nan)
+        else:
+            codes, levels = pd.factorize(column.map(str, na_action="ignore"))
+            if len(levels) > _MOST_CATEGORIES and not listed:
+                continue
+            numbers = np.where(codes < 0, np.nan, codes)
+        if name in changing:
+            values = np.full(shape, np.nan)
+            values[period[node >= 0], node[node >= 0]] = numbers[node >= 0]
+            values[:, ~units.named] = np.nan
+        else:
+            values = np.broadcast_to(np.where(units.named, numbers, np.nan), shape)
+        yield str(name), values, numeric
+
+
+def _of_partners(values: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
+    first, second = (values[pairs.period, end] for end in pairs[1:])
+    known = np.isfinite(first) & np.isfinite(second)
+    return first[known], second[known]
+
+
+def _correlation(values: Floats, ordered: bool, pairs: Pairs) -> tuple[float, int]:
+    """Pearson's. Partners without roles count both ways round."""
+    x, y = _of_partners(values, pairs)
+    count = len(x)
+    if not ordered:
+        x, y = np.concatenate([x, y]), np.concatenate([y, x])
+    if count < 3 or x.min() == x.max() or y.min() == y.max():
+        return np.nan, count
+    x, y = x - x.mean(), y - y.mean()
+    return float(x @ y / np.sqrt((x @ x) * (y @ y))), count
+
+
+def _share_alike(codes: Floats, pairs: Pairs) -> tuple[float, int]:
+    first, second = _of_partners(codes, pairs)
+    return _average(first == second)
+
+
+def _by_cell(model: Specification, name: str) -> Floats | None:
+    """A variable of the possible pairs, if there is one of numbers."""
+    try:
+        values, rows = model.conditions.variables(None).sample([name])
+    except CombgraphError:
+        return None
+    return values[name].to_numpy(float)[rows] if types.is_numeric_dtype(values[name]) else None
+
+
+def _mean(market: Market, by_cell: Floats, pairs: Pairs) -> tuple[float, int]:
+    values = by_cell[market.find(pairs.part(market.identified(pairs)))]
+    return _average(values[np.isfinite(values)])
+
+
+def _average(values: np.ndarray) -> tuple[float, int]:
+    return (float(values.mean()) if len(values) else np.nan), len(values)
