@@ -133,10 +133,14 @@ class Matching(cg.Constraints):
             return f"{who} is paired with both {listed(mates)}"
         return f"{who} {state}, but may have at most {limit:g}"
 
+    def adds_variables(self) -> bool:
+        """Only where some edges join one of each role, and others do not."""
+        return not self.roles and bool(self._mixed.any())
+
     def item_table(self) -> pd.DataFrame:
         """The variables of each edge. Those of a role are NaN unless it joins one of each role."""
         table = super().item_table()
-        if self.roles or not self._mixed.any():
+        if not self.adds_variables():
             return table
         mixed = np.flatnonzero(self._mixed)
         edges = [self.items[j] for j in mixed]

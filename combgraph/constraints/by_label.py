@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from combgraph._base.arguments import finite_numbers
 from combgraph._base.arrays import Bools, Floats
@@ -51,8 +52,14 @@ def read_available(available: Any, constraints: "Constraints") -> Bools | None:
     """`available` as booleans of shape (1, d) or (n, d)."""
     if available is None:
         return None
-    marks = np.atleast_2d(item_numbers(available, "available", constraints))
-    d = len(constraints.items)
+    available, d = (
+        available.toarray() if sp.issparse(available) else available,
+        len(constraints.items),
+    )
+    if isinstance(available, np.ndarray) and available.dtype == bool and not np.ma.isMA(available):
+        marks = np.atleast_2d(available)  # A copy as numbers would be eight times as large.
+    else:
+        marks = np.atleast_2d(item_numbers(available, "available", constraints))
     if marks.ndim != 2 or marks.shape[1] != d or not ((marks == 0) | (marks == 1)).all():
         raise CombgraphError(
             f"available must be True or False for each observation and each of the {d} items; "

@@ -46,6 +46,7 @@ class Constraints:
 
     written = True  # whether `written_rules` are all the rules
     recipe: Recipe | None = None
+    ready: Any = None  # the family's `item_variables.Ready`, if it works variables out on demand
 
     def __init__(
         self,
@@ -99,7 +100,8 @@ class Constraints:
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_default_plan"}
+        cached = "_default_plan", "_graph_variables", "_family_variables"
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     def read_response(self, response: Any) -> Any:
         """Hook: rewrite one response in a family's own form, such as a route's list of nodes.
@@ -152,7 +154,23 @@ class Constraints:
 
     def item_table(self) -> pd.DataFrame:
         """A row for each item, and a column for each variable that a formula may use."""
-        return item_variables.item_table(self._items, self.roles)
+        return self._graph_variables.table()
+
+    def adds_variables(self) -> bool:
+        """Hook: whether `item_table` may differ from what the graph gives. If not, it is spared."""
+        return type(self).item_table is not Constraints.item_table
+
+    @cached_property
+    def _graph_variables(self) -> item_variables.GraphVariables:
+        return item_variables.GraphVariables(self._items, self.roles)
+
+    @cached_property
+    def _family_variables(self) -> dict[str, pd.Series]:
+        """The columns that a family added to `item_table`, or changed."""
+        if not self.adds_variables():
+            return {}
+        own, usual = self.item_table(), Constraints.item_table(self)
+        return {k: own[k] for k in own if k not in usual or not own[k].equals(usual[k])}
 
     def incidence(self) -> tuple[list[Hashable], sp.csr_array]:
         """The nodes, and a (nodes, items) matrix with 1 where an item is or touches the node."""

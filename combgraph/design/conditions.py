@@ -10,16 +10,18 @@ import pandas as pd
 
 from combgraph._base.arrays import Bools, Floats, Ints, frozen
 from combgraph._base.limits import require_memory
-from combgraph._base.observations import is_counting
+from combgraph._base.observations import as_index, is_counting
 from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
+from combgraph.design.cells import Cells, Index
+from combgraph.design.node_variables import Trait
 from combgraph.design.observations import read_data
-from combgraph.design.problem import Cells
-from combgraph.design.tables import read_availability, read_item_data
-from combgraph.design.variables import Variable, Variables
+from combgraph.design.on_graph import OnGraph
+from combgraph.design.tables import read_availability, read_item_data, require_room
+from combgraph.design.variables import Past, Variable, Variables
 from combgraph.errors import CombgraphError
 
-_BYTES_PER_CELL = 48
+_BYTES_PER_ENTRY = 24  # for it, a plan and a prediction's probabilities
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,22 +31,33 @@ class Conditions:
     constraints: Constraints
     data: pd.DataFrame
     item_data: Mapping[str, Variable]
-    available: Bools | None
+    node_data: Mapping[str, Trait]
+    exists: Cells | None  # None if every item always does
     b: Floats  # (1, m) or (n, m)
     b_columns: list[str] | None  # the columns of `data` that `b` was read from
     uses_graph: bool  # False where the design comes from arrays
-    availability_given: bool = False  # for new conditions; `available` is None if all exist
+    availability_given: bool = False  # for new conditions
+    past: Past | None = None  # None for the fitted observations, all of them and in order
 
     @cached_property
     def cells(self) -> Cells:
         """The (observation, item) pairs that exist."""
-        n, d = len(self.data), len(self.constraints.items)
+        if self.exists is not None:
+            return self.exists
+        shape = len(self.data), len(self.constraints.items)
+        require_room(shape[0] * shape[1], shape)
+        return Cells.of(shape)
+
+    @cached_property
+    def available(self) -> Bools | None:
+        """The cells as an (n, d) table, or None if every item always exists."""
+        if self.exists is None:
+            return None
+        n, d = self.exists.shape
         require_memory(
-            _BYTES_PER_CELL * n * d,
-            f"{n:,} observations of {d:,} items",
-            "Use fewer observations, or a graph that allows fewer items.",
+            _BYTES_PER_ENTRY * n * d, f"a table of {n:,} observations by {d:,} items", "Use fewer."
         )
-        return Cells.of((n, d), self.available)
+        return frozen(self.exists.as_table(np.ones(len(self.exists), bool), False))
 
     @cached_property
     def plan(self) -> Plan:
@@ -58,14 +71,32 @@ class Conditions:
         """The variables that the graph gives to each item."""
         return self.constraints.item_table()
 
+    @cached_property
+    def graph(self) -> OnGraph | None:
+        """The graph's variables, unless the design comes from arrays."""
+        return OnGraph.of(self.constraints, self.node_data) if self.uses_graph else None
+
+    @property
+    def before(self) -> Past:
+        """What lies before each observation."""
+        return self.past or Past(np.arange(len(self.data)), np.zeros(len(self.data), bool))
+
+    @property
+    def traits(self) -> list[str]:
+        """The names of the nodes' traits, from the graph and from `item_data`."""
+        return [] if self.graph is None else list(self.graph.traits)
+
+    def trait(self, name: str) -> Trait:
+        """One of the `traits`."""
+        assert self.graph is not None
+        return self.graph.trait(name, {})
+
     def variables(
-        self, previous: Bools | None, change: Mapping[str, Any] | None = None
+        self, previous: Index | None, change: Mapping[str, Any] | None = None
     ) -> Variables:
         """The variables, given the state of each item before each observation."""
-        items = (lambda: self.item_table) if self.uses_graph else None
-        return Variables(
-            self.constraints, self.data, self.item_data, self.cells, items, previous, change or {}
-        )
+        given = self.constraints, self.data, self.item_data, self.cells
+        return Variables(*given, self.graph, self.before, previous, change or {})
 
     def subset(self, rows: Ints) -> "Conditions":
         """Only some of the observations."""
@@ -78,7 +109,9 @@ class Conditions:
             self,
             data=self.data.iloc[rows],
             item_data=item_data,
-            available=take(self.available),
+            node_data={name: trait.in_rows(rows) for name, trait in self.node_data.items()},
+            exists=None if self.exists is None else self.exists.in_rows(rows)[0],
+            past=Past(self.before.recorded[rows], self.before.simulated[rows]),
             b=take(self.b),
         )
 
@@ -93,13 +126,14 @@ class Conditions:
         same_rows = table is self.data
         same_items = graph is None or constraints.items == self.constraints.items
 
-        def still_applies(array: np.ndarray) -> bool:
+        def still_applies(array: Index) -> bool:
             return same_items and (same_rows or len(array) < len(self.data))
 
         marks, sides = None, None
         if available is None and same_rows and same_items:
-            available = self.available
+            exists = self.exists
         else:
+            exists = read_availability(available, constraints, table.index)
             marks, sides = constraints.for_observations(table)
         if b is None and not (same_rows and same_items):
             b = sides
@@ -113,16 +147,32 @@ class Conditions:
                     "new observations or a new graph. Pass b= for them."
                 )
             b = self.b
+        variables, traits = read_item_data(item_data, constraints, table)
         return Conditions(
             constraints,
             table,
-            kept | read_item_data(item_data, constraints, table),
-            _within(read_availability(available, constraints, table.index), marks),
+            kept | variables,
+            self._carried_traits(constraints, table) | traits,
+            _within(exists, marks),
             frozen(constraints.right_sides(b, table)),
             columns_named(b, table),
             self.uses_graph,
-            available is not None or marks is not None,
+            available is not None or exists is not None or marks is not None,
+            self.past if same_rows else None,
         )
+
+    def _carried_traits(self, constraints: Constraints, data: pd.DataFrame) -> dict[str, Trait]:
+        """The traits from tables, for other nodes. Those that vary need fitted observations."""
+        if not self.node_data:
+            return {}
+        was = as_index(self.constraints.graph).get_indexer(as_index(constraints.graph))
+        rows = self.data.index.get_indexer(data.index)
+        fitted = data is self.data or not (is_counting(data.index) or (rows < 0).any())
+        moved = {
+            name: trait._replace(index=np.where(was < 0, -1, trait.index[:, was]))
+            for name, trait in self.node_data.items()
+        }
+        return {k: t.in_rows(rows) for k, t in moved.items() if fitted or t.observations is None}
 
     def after(self, change: Mapping[str, Any]) -> "Conditions":
         """These conditions, where a change of `data` alters what the family allows."""
@@ -139,13 +189,16 @@ class Conditions:
         kept = self.available
         if kept is not None and was is not None:
             kept = kept | ~was
-        return replace(self, available=_within(kept, now), b=b)
+        exists = None if kept is None else Cells.of(self.cells.shape, kept)
+        return replace(self, exists=_within(exists, now), b=b)
 
 
-def _within(first: Bools | None, second: Bools | None) -> Bools | None:
+def _within(cells: Cells | None, marks: Bools | None) -> Cells | None:
     """What is available by both, or None if that is everything."""
-    both = first if second is None else second if first is None else first & second
-    return None if both is None or both.all() else frozen(both.copy())
+    if marks is not None:
+        shape = marks.shape[0], marks.shape[1]
+        cells = Cells.of(shape, marks) if cells is None else cells.only(cells.take(marks))
+    return None if cells is None or cells.is_full else cells
 
 
 def columns_named(b: Any, data: pd.DataFrame) -> list[str] | None:

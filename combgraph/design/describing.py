@@ -37,7 +37,7 @@ def size(problem: Problem) -> dict[str, str]:
     """Named facts about how much there is to fit."""
     design = problem.design
     n, d = design.cells.shape
-    unknown = int(np.isnan(problem.records).sum())
+    unknown = int(np.isnan(problem.recorded).sum())
     extras = [f"{len(design.cells):,} of {n * d:,} entries available"] * (len(design.cells) < n * d)
     extras += [f"{unknown:,} unknown"] * bool(unknown)
     coefficients = [f"{len(design.terms):,} shared"] * bool(design.terms)
@@ -46,8 +46,11 @@ def size(problem: Problem) -> dict[str, str]:
     facts = {
         "size": ", ".join([f"{counted(n, 'observation')} of {counted(d, 'item')}", *extras]),
         "coefficients": ", ".join(coefficients),
-        "blocks": _blocks(problem.plan),
+        "blocks": _blocks(problem.stacked.plan),
     }
+    if design.unknown is not None:
+        counts = Counter(key.trait for key in design.unknown.keys)
+        facts["estimated traits"] = ", ".join(f"{k:,} of {trait}" for trait, k in counts.items())
     if isinstance(problem.misreport, tuple):
         facts["misreport"] = "false yes {:g}, false no {:g}".format(*problem.misreport)
     elif problem.misreport:
@@ -113,9 +116,9 @@ def coding_notes(coding: Coding, design: Design) -> list[str]:
 
 def record_notes(problem: Problem) -> list[str]:
     """A sentence if no item is ever on, which leaves the utilities without a lower bound."""
-    records = problem.design.cells.take(problem.records)
+    records = problem.recorded
     # The start has an item on wherever the rules demand one.
-    if problem.start.any() or (records == 1).any() or not (records == 0).any():
+    if problem.started.any() or (records == 1).any() or not (records == 0).any():
         return []
     return [
         "No item is on in any record, which separates the data. The records cannot say how low the "

@@ -17,7 +17,7 @@ import pandas as pd
 from combgraph.design.transforms import BASES, OPTIONS, transform
 from combgraph.errors import CombgraphError
 
-_FUNCTIONS: dict[str, Any] = {
+FUNCTIONS: dict[str, Any] = {
     name: getattr(np, name)
     for name in (
         *("log", "log2", "log10", "log1p", "exp", "sqrt", "abs"),
@@ -85,10 +85,32 @@ class Expression:
         """The named arguments of the outermost function."""
         return _options(self.tree) if isinstance(self.tree, ast.Call) else {}
 
-    def evaluate(self, values: Mapping[str, pd.Series], state: dict[str, Any]) -> Any:
+    def inside(self, *functions: str) -> set[str]:
+        """The variables within the arguments of some functions."""
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        within = (node for call in calls if _callee(call) in functions for node in ast.walk(call))
+        return {node.id for node in within if isinstance(node, ast.Name)} & set(self.variables)
+
+    @property
+    def matched(self) -> set[str]:
+        """The variables that are tested for equality."""
+        return {
+            side.id
+            for node in ast.walk(self.tree)
+            if isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Eq | ast.NotEq)
+            for side in (node.left, *node.comparators)
+            if isinstance(side, ast.Name)
+        }
+
+    def evaluate(
+        self,
+        values: Mapping[str, pd.Series],
+        state: dict[str, Any],
+        apply: Callable[..., Any] = transform,
+    ) -> Any:
         """A Series, or for a basis a dict of its columns. Transforms learn `state` if it is new."""
         with np.errstate(all="ignore"):
-            return _evaluate(self.tree, values, state)
+            return _evaluate(self.tree, values, state, apply)
 
 
 def as_numbers(values: Any, name: str) -> Any:
@@ -142,7 +164,7 @@ def _callee(call: ast.Call) -> str:
 
 
 def _refuse(node: ast.AST, reason: str | None = None) -> CombgraphError:
-    functions = ", ".join(sorted([*_FUNCTIONS, *OPTIONS]))
+    functions = ", ".join(sorted([*FUNCTIONS, *OPTIONS]))
     reason = reason or f"it may hold arithmetic, comparisons and the functions {functions}"
     return CombgraphError(f"{_spell(node)} is not allowed in a formula: {reason}.")
 
@@ -184,8 +206,8 @@ def _allow(node: ast.expr, outermost: bool = False) -> list[str]:
                 raise _refuse(node, "it cannot stand inside another function; use : to multiply")
             _options(node)
             children = node.args[:1]
-        case ast.Call() if _callee(node) in _FUNCTIONS:
-            arity = _FUNCTIONS[_callee(node)].nin
+        case ast.Call() if _callee(node) in FUNCTIONS:
+            arity = FUNCTIONS[_callee(node)].nin
             if node.keywords or len(node.args) != arity:
                 raise _refuse(node, f"{_callee(node)}() takes {arity} unnamed argument(s)")
             children = node.args
@@ -194,9 +216,14 @@ def _allow(node: ast.expr, outermost: bool = False) -> list[str]:
     return [name for child in children for name in _allow(child)]
 
 
-def _evaluate(node: ast.expr, values: Mapping[str, pd.Series], state: dict[str, Any]) -> Any:
+def _evaluate(
+    node: ast.expr,
+    values: Mapping[str, pd.Series],
+    state: dict[str, Any],
+    apply: Callable[..., Any],
+) -> Any:
     def numbers(child: ast.expr) -> Any:
-        return as_numbers(_evaluate(child, values, state), _spell(child))
+        return as_numbers(_evaluate(child, values, state, apply), _spell(child))
 
     match node:
         case ast.Name(id=name):
@@ -210,17 +237,19 @@ def _evaluate(node: ast.expr, values: Mapping[str, pd.Series], state: dict[str, 
         case ast.BoolOp():
             return reduce(_LOGIC[type(node.op)], map(numbers, node.values))
         case ast.Compare():
-            sides = [_evaluate(side, values, state) for side in (node.left, *node.comparators)]
+            sides = [
+                _evaluate(side, values, state, apply) for side in (node.left, *node.comparators)
+            ]
             steps = zip(node.ops, sides, sides[1:], strict=False)
             return reduce(np.logical_and, (_compare(node, *step) for step in steps))
     assert isinstance(node, ast.Call)
     name = _callee(node)
-    if name in _FUNCTIONS:
-        return _FUNCTIONS[name](*map(numbers, node.args))
+    if name in FUNCTIONS:
+        return FUNCTIONS[name](*map(numbers, node.args))
     if name in ("I", "C"):
-        return _evaluate(node.args[0], values, state)
+        return _evaluate(node.args[0], values, state, apply)
     x, label = numbers(node.args[0]), _spell(node)
-    return transform(name, label, x, _options(node), state.setdefault(label, {}))
+    return apply(name, label, x, _options(node), state.setdefault(label, {}))
 
 
 def _compare(node: ast.Compare, op: ast.cmpop, *sides: Any) -> Any:

@@ -9,7 +9,7 @@ from combgraph._base.arrays import Floats, Ints
 from combgraph._base.wording import label_text
 from combgraph.design.expressions import Expression, as_numbers
 from combgraph.design.formula import Term
-from combgraph.design.transforms import SPLINES
+from combgraph.design.transforms import SPLINES, held_in_range
 from combgraph.design.variables import PREVIOUS, Variables
 from combgraph.errors import CombgraphError, first_few
 
@@ -63,6 +63,19 @@ def code(expression: Expression, variables: Variables, state: State) -> Coded:
         state["fields"] = ["" if key is None else f"[{key}]" for key in columns]
         state.update(_location_and_scale(expression, result, numbers))
     return Coded(numbers, sample.rows)
+
+
+def recode(expression: Expression, values: dict[str, pd.Series], state: State) -> Floats | Ints:
+    """A learned factor's table for sampled values. Where it has none, it is NaN or level -1."""
+    result = expression.evaluate(values, state["transforms"], held_in_range)
+    if "levels" in state:
+        codes, labels = _factorize(result)
+        position = {level: k for k, level in enumerate(state["levels"])}
+        return np.array([position.get(label, -1) for label in labels])[codes]
+    columns = (
+        result.values() if isinstance(result, dict) else [as_numbers(result, expression.label)]
+    )
+    return np.array([np.asarray(column, float) for column in columns])
 
 
 def code_group(term: Term, variables: Variables, known: list[str]) -> tuple[list[str], Ints]:

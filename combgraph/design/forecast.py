@@ -13,7 +13,7 @@ from combgraph.design.clock import TIME_WORDS, Clock
 from combgraph.errors import TooLarge, first_few
 
 _MOST_STEPS = 10_000
-_SAME_TIME = 1e-3
+SAME_TIME = 1e-3
 
 
 class Steps(NamedTuple):
@@ -41,11 +41,11 @@ def plan_steps(clock: Clock, altered: Bools) -> Steps:
     reached, diverged = -np.inf, False
     for row in np.argsort(clock.new):
         time = clock.new[row]
-        before = int(np.searchsorted(clock.fitted, time - _SAME_TIME))
+        before = int(np.searchsorted(clock.fitted, time - SAME_TIME))
         recorded = clock.fitted[before - 1] if before else -np.inf
-        is_fitted = before < len(clock.fitted) and clock.fitted[before] < time + _SAME_TIME
-        carries_on = reached > recorded - _SAME_TIME and diverged
-        carries_on |= reached > recorded + _SAME_TIME and not is_fitted
+        is_fitted = before < len(clock.fitted) and clock.fitted[before] < time + SAME_TIME
+        carries_on = reached > recorded - SAME_TIME and diverged
+        carries_on |= reached > recorded + SAME_TIME and not is_fitted
         if not (rows and carries_on):
             restarts[len(rows)], reached, diverged = before, recorded, False
         # The fit itself takes a gap in the records as one step.
@@ -64,7 +64,7 @@ def plan_steps(clock: Clock, altered: Bools) -> Steps:
 
 def fitted_rows(clock: Clock) -> Ints:
     """For each new observation, the fitted one at its time or else the nearest after it."""
-    return np.searchsorted(clock.fitted, clock.new - _SAME_TIME).clip(max=len(clock.fitted) - 1)
+    return np.searchsorted(clock.fitted, clock.new - SAME_TIME).clip(max=len(clock.fitted) - 1)
 
 
 def with_labels(data: pd.DataFrame) -> pd.DataFrame:

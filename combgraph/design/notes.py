@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from combgraph.design import describing, previous
+from combgraph.design.auxiliary import sides
 from combgraph.design.identification import Identification, identify
 from combgraph.design.identification.separation import separation
 from combgraph.design.problem import Problem
@@ -50,9 +51,12 @@ def _on_records(model: Specification) -> list[str]:
     problem = model.problem
     notes = describing.coding_notes(model.coding, problem.design)
     notes += describing.record_notes(problem)
-    if model.states is not None:
-        available, misreported = model.conditions.available, problem.misreport is not None
-        notes += previous.cautions(model.states[:-1], problem.records, available, misreported)
+    if model.states is not None and PREVIOUS in model.variables:
+        variables = model.conditions.variables(model.states[:-1])
+        own = next(sides(model.coding.shared.formula, variables))
+        recorded = problem.recorded[slice(None) if own.cells is None else own.cells]
+        was_on, cells = own.variables.by_cell(PREVIOUS).to_numpy(bool), own.variables.cells
+        notes += previous.cautions(was_on, recorded, cells, problem.misreport is not None)
     return notes
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
-from combgraph._base.arrays import Floats
 from combgraph._base.observations import is_counting
 from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError, first_few, warn
@@ -42,8 +42,18 @@ def read_data(data: Any, time: Hashable | None = None) -> pd.DataFrame:
     return table
 
 
-def align(constraints: Constraints, responses: Any, data: Any) -> tuple[Floats, pd.DataFrame]:
-    """The records (n, d), and `data` with a row for each and their labels as its index."""
+def align(constraints: Constraints, responses: Any, data: Any) -> tuple[Any, pd.DataFrame]:
+    """The records (n, d), and `data` with a row for each and their labels as its index.
+
+    Sparse records stay sparse.
+    """
+    if sp.issparse(responses) and responses.ndim == 2 and (n := responses.shape[0]):
+        table = read_data(pd.DataFrame(index=range(n)) if data is None else data)
+        rows = sp.csr_array(responses, dtype=float, copy=True)
+        rows.sum_duplicates()
+        binary = np.isin(rows.data, (0, 1)) | np.isnan(rows.data)
+        if rows.shape == (len(table), len(constraints.items)) and binary.all():
+            return rows, table
     if data is None:
         labels = constraints.observation_labels(responses)
         records = constraints.encode(responses)

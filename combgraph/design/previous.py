@@ -1,8 +1,12 @@
 """The ready variable `previous`: whether an item was on when it was last known."""
 
+from dataclasses import dataclass, replace
+from typing import Any
+
 import numpy as np
 
-from combgraph._base.arrays import Bools, Floats
+from combgraph._base.arrays import Bools, Floats, Ints
+from combgraph.design.cells import Cells
 
 
 def history(records: Floats, available: Bools | None) -> Bools:
@@ -14,12 +18,44 @@ def history(records: Floats, available: Bools | None) -> Bools:
     return states
 
 
-def cautions(
-    previous: Bools, records: Floats, available: Bools | None, misreported: bool
-) -> list[str]:
-    """What a user should know before reading the coefficient of `previous`."""
-    notes = []
-    after_on = records[previous & _known(records, available)]
+@dataclass(frozen=True)
+class History:
+    """What `history` gives, kept as the known cells. It is read as that array is."""
+
+    known: Cells
+    on: Bools  # by known cell
+    rows: Ints  # for each row, the observation that it comes just before
+
+    @classmethod
+    def of(cls, cells: Cells, recorded: Floats) -> "History":
+        """The history of the cells' records."""
+        known = ~np.isnan(recorded)
+        return cls(cells.only(known), recorded[known] == 1, np.arange(cells.shape[0] + 1))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(rows, d)."""
+        return len(self.rows), self.known.shape[1]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple):
+            last = self.known.last_before(self.rows[key[0]], key[1])
+            return np.append(self.on, False)[last].view(np.int8)
+        if isinstance(key, int | np.integer):
+            return self[key, np.arange(self.shape[1])].view(bool)
+        return replace(self, rows=self.rows[key])
+
+
+States = Bools | History | None
+
+
+def cautions(previous: Bools, recorded: Floats, cells: Cells, misreported: bool) -> list[str]:
+    """What a user should know before reading the coefficient of `previous`; all is by cell."""
+    notes, unknown = [], np.isnan(recorded)
+    after_on = recorded[previous & ~unknown]
     if len(after_on) and after_on.min() == after_on.max():
         outcome, direction = ("stayed on", "large") if after_on[0] else ("went off", "negative")
         notes.append(
@@ -27,7 +63,7 @@ def cautions(
             f"{outcome}. The records cannot say how {direction} its coefficient is, so its size "
             "comes from the prior. Report the direction only, or set a prior that you can defend."
         )
-    gaps = int(np.isnan(records[:-1]).sum())
+    gaps = int((unknown[:-1] & (np.diff(cells.item) == 0)).sum())  # those that have a later cell
     if gaps or misreported:
         cause = "records may be wrong" if misreported else f"{gaps:,} entries are unknown"
         notes.append(

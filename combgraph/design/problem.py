@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,35 +11,10 @@ import scipy.sparse as sp
 from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.splitting import make_plan
+from combgraph.design.cells import Cells as Cells
 
-
-@dataclass(frozen=True)
-class Cells:
-    """The (observation, item) pairs that exist, ordered by item and then by observation."""
-
-    shape: tuple[int, int]
-    observation: Ints
-    item: Ints
-
-    @classmethod
-    def of(cls, shape: tuple[int, int], available: Bools | None = None) -> "Cells":
-        """The cells of an (n, d) table, or those of them that are available."""
-        exists = np.broadcast_to(True if available is None else available, shape)
-        item, observation = np.nonzero(exists.T)
-        return cls(shape, observation.astype(np.int32), item.astype(np.int32))
-
-    def __len__(self) -> int:
-        return len(self.item)
-
-    def take(self, table: np.ndarray) -> np.ndarray:
-        """One value for each cell, from an array that broadcasts to (n, d)."""
-        return np.broadcast_to(table, self.shape)[self.observation, self.item]
-
-    def as_table(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
-        """An (n, d) array of the cells' values, with `fill` where there is no cell."""
-        table = np.full(self.shape, fill, dtype=values.dtype)
-        table[self.observation, self.item] = values
-        return table
+if TYPE_CHECKING:
+    from combgraph.design.unknown.traits import UnknownTraits
 
 
 class Gaussian(NamedTuple):
@@ -55,7 +30,7 @@ class Group:
 
     name: str
     levels: tuple[Hashable, ...]
-    codes: Ints  # (cells,), a position in `levels`
+    codes: Ints  # (cells,), a position in `levels`, or -1 where there is no effect
     sd_scale: float
 
 
@@ -71,13 +46,27 @@ class Design:
     X: Floats  # (n, covariates)
     beta_prior: Gaussian  # the same for every item
     groups: tuple[Group, ...] = ()
+    unknown: "UnknownTraits | None" = None
 
-    def mean(self, alpha: Floats, beta: Floats, effects: tuple[Floats, ...] = ()) -> Floats:
-        """The mean of each cell, for one draw; `effects` has one array for each group."""
+    def mean(
+        self,
+        alpha: Floats,
+        beta: Floats,
+        effects: tuple[Floats, ...] = (),
+        traits: Floats | None = None,
+    ) -> Floats:
+        """The mean of each cell, for one draw; `effects` has one array for each group.
+
+        `traits` has the values of the `unknown` ones, and is needed if there are any.
+        """
         cells, codes = self.cells, [group.codes for group in self.groups]
         covariates = (column[cells.observation] for column in self.X.T)
         draw = alpha[None], beta[None], [effect[None] for effect in effects]
-        return mean_utility(self.shared, covariates, cells.item, codes, *draw, np.zeros(1, int))[0]
+        mean = mean_utility(self.shared, covariates, cells.item, codes, *draw, np.zeros(1, int))[0]
+        if self.unknown is not None:
+            assert traits is not None, "a design with unknown traits has no mean without them"
+            mean += self.unknown.columns.correction(self.shared, alpha, traits)
+        return mean
 
 
 def mean_utility(
@@ -99,7 +88,7 @@ def mean_utility(
     for k, values in enumerate(covariates):
         means += values * beta[:, k][np.ix_(draws, items)]
     for effect, levels in zip(effects, codes, strict=True):
-        means += effect[np.ix_(draws, levels)]
+        means += effect[np.ix_(draws, levels)] * (levels >= 0)
     return means
 
 
@@ -120,6 +109,28 @@ class Problem:
     start: Bools  # (n, d): feasible responses that agree with the records as far as any can
     misreport: Misreport = None  # (false yes, false no)
     tight: Bools | None = None  # (n, m): rules that the true response is known to meet exactly
+    origin: Ints | None = None  # where observations are stacked as one, that of each cell
+
+    @property
+    def stacked(self) -> "Problem":
+        """The same likelihood over the same cells, in the form that takes least memory."""
+        return vars(self).get("_stacked", self)
+
+    @property
+    def recorded(self) -> Floats:
+        """The record of each cell."""
+        return self.stacked.design.cells.take(self.stacked.records)
+
+    @property
+    def started(self) -> Bools:
+        """The start of each cell."""
+        return self.stacked.design.cells.take(self.stacked.start)
+
+    def total_by_observation(self, values: np.ndarray) -> np.ndarray:
+        """For each entry of a table such as `records`, the sum over its observation."""
+        if self.origin is None:
+            return values.sum(axis=1, keepdims=True)
+        return np.bincount(self.origin, values[0])[self.origin][None]
 
     @cached_property
     def without_rules(self) -> "Problem":

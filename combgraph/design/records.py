@@ -1,5 +1,6 @@
 """Checking records against the rules, and finding true responses that they could have come from."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,17 +14,19 @@ from combgraph._base.wording import counted
 from combgraph.blocks.common.protocol import Plan
 from combgraph.constraints import Constraints
 from combgraph.constraints.inequalities import broken_rules
+from combgraph.design.cells import Cells
+from combgraph.design.conditions import Conditions
 from combgraph.design.problem import Misreport
+from combgraph.design.stacking import Stack, stack
 from combgraph.errors import CombgraphError, InfeasibleResponse, first_few
 
 _SHOWN = 3
 
 
 class Records(NamedTuple):
-    """What was recorded, and under which conditions."""
+    """What was recorded, and under which rules."""
 
-    constraints: Constraints
-    observations: pd.Index
+    A: sp.csr_array
     values: Floats  # (n, d), 0 where unavailable
     b: Floats  # (1, m) or (n, m)
     available: Bools | None
@@ -67,50 +70,82 @@ def read_tight(tight: Any, n: int, m: int, misreport: Misreport) -> Bools | None
     return np.broadcast_to(marks, (n, m)).astype(bool) if marks.any() else None
 
 
-def where_available(
-    values: Floats, available: Bools | None, constraints: Constraints, observations: pd.Index
-) -> Floats:
-    """The records with 0 for the items that do not exist, none of which may be recorded as on."""
-    if available is None:
-        return values
-    clashes = np.argwhere((values == 1) & ~available)
-    if len(clashes):
-        i, j = clashes[0]
-        more = f" ({len(clashes) - 1:,} more cases follow)" if len(clashes) > 1 else ""
-        raise InfeasibleResponse(
-            f"in {place(observations, i)}, {constraints.item_names[j]} is recorded as on but is "
-            f"not available{more}. Correct the record, or mark the item as available there."
+def in_cells(values: Any, conditions: Conditions) -> Floats:
+    """The records by cell, from a dense or sparse table. What does not exist may not be on."""
+    cells = conditions.cells
+    if conditions.exists is not None:
+        on = (
+            Cells.stored(values == 1)[0]
+            if sp.issparse(values)
+            else Cells.of(cells.shape, values == 1)
         )
-    return np.where(available, values, 0.0)
+        if len(clashes := on.only(cells.find(on.observation, on.item) < 0)):
+            first = clashes.observation.argmin()
+            where = place(conditions.data.index, clashes.observation[first])
+            item = conditions.constraints.item_names[clashes.item[first]]
+            more = f" ({len(clashes) - 1:,} more cases follow)" if len(clashes) > 1 else ""
+            raise InfeasibleResponse(
+                f"in {where}, {item} is recorded as on but is not available{more}. Correct the "
+                "record, or mark the item as available there."
+            )
+    return cells.take(values)
 
 
-def feasible_start(records: Records, plan: Plan) -> Bools:
-    """For each record, the feasible response that agrees with it most and has few unknowns on."""
+def check(
+    conditions: Conditions,
+    recorded: Floats,
+    tight: Bools | None,
+    misreport: Misreport,
+    stacking: bool,
+) -> tuple[Floats, Bools, Stack | None]:
+    """The records and a feasible start, both by cell, and the rules if they are stacked."""
+    if stacking:
+        # Where that fails, the observations are taken apart, to name the one that is at fault.
+        with suppress(InfeasibleResponse):
+            rules = stack(conditions, tight)
+            records = Records(rules.A, recorded[None], rules.b, None, rules.tight, misreport)
+            start, failed = _feasible_start(records, rules.plan)
+            if not failed.any():
+                return _settled_by_tight(records, rules.plan, start)[0], start[0], rules
+    constraints, cells = conditions.constraints, conditions.cells
+    values = cells.as_table(recorded)
+    records = Records(
+        constraints.written_rules, values, conditions.b, conditions.available, tight, misreport
+    )
+    start, failed = _feasible_start(records, conditions.plan)
+    if failed.any():
+        raise _infeasible(records, constraints, conditions.data.index, np.flatnonzero(failed))
+    return cells.take(_settled_by_tight(records, conditions.plan, start)), cells.take(start), None
+
+
+def _feasible_start(records: Records, plan: Plan) -> tuple[Bools, Bools]:
+    """For each record, the feasible response that agrees with it most and has few unknowns on.
+
+    The second result marks the records that have none.
+    """
     start = records.values == 1
     certain = _certain(records)
     failed = _fails(records, start, certain)
     if not failed.any():
-        return start
-    hopeless = broken_rules(records.constraints.A, records.b, start & certain, ~certain).any(axis=1)
+        return start, failed
+    hopeless = broken_rules(records.A, records.b, start & certain, ~certain).any(axis=1)
     # The second round has no preferences, in case they outweighed a slack that is less than 1.
     for with_preferences in (True, False):
         rows = np.flatnonzero(failed & ~hopeless)
         if len(rows):
             start[rows] = _best(records, plan, certain, rows, with_preferences)
             failed = _fails(records, start, certain)
-    if failed.any():
-        raise _infeasible(records, certain, np.flatnonzero(failed))
-    return start
+    return start, failed
 
 
-def settled_by_tight(records: Records, plan: Plan, start: Bools) -> Floats:
+def _settled_by_tight(records: Records, plan: Plan, start: Bools) -> Floats:
     """The records, with the unknown entries that one tight rule decides by itself filled in.
 
     Such a rule may never bind as an inequality, so the plan holds no row that could enforce it.
     """
     if records.tight is None:
         return records.values
-    A = records.constraints.A
+    A = records.A
     entries = A.astype(bool).astype(float)
     most = (A @ plan.forced_on.T + A.maximum(0) @ plan.open.T).T
     at_most = np.isclose(most, records.b, rtol=1e-9, atol=1e-9)
@@ -128,11 +163,11 @@ def _certain(records: Records) -> Bools:
 def _slack(records: Records, response: Bools) -> Bools:
     """(n, m): the tight rules that a response does not meet."""
     assert records.tight is not None
-    return records.tight & broken_rules(-records.constraints.A, -records.b, response)
+    return records.tight & broken_rules(-records.A, -records.b, response)
 
 
 def _fails(records: Records, response: Bools, certain: Bools) -> Bools:
-    failed = broken_rules(records.constraints.A, records.b, response).any(axis=1)
+    failed = broken_rules(records.A, records.b, response).any(axis=1)
     failed |= (certain & (response != (records.values == 1))).any(axis=1)
     return failed if records.tight is None else failed | _slack(records, response).any(axis=1)
 
@@ -149,7 +184,7 @@ def _best(
     agreement = np.where(unknown, 0, 2 * values - 1)
     utilities = agreement * certain
     if records.tight is not None:
-        utilities += records.tight[solved] @ records.constraints.A
+        utilities += records.tight[solved] @ records.A
     if with_preferences:
         doubted = ~certain & ~unknown
         utilities *= 1 + doubted.sum(axis=1, keepdims=True)
@@ -158,15 +193,17 @@ def _best(
     return best if plan.n == 1 else best[rows]
 
 
-def _infeasible(records: Records, certain: Bools, rows: np.ndarray) -> InfeasibleResponse:
-    constraints, shown = records.constraints, []
+def _infeasible(
+    records: Records, constraints: Constraints, observations: pd.Index, rows: np.ndarray
+) -> InfeasibleResponse:
+    certain, shown = _certain(records), []
     for i in rows[:_SHOWN]:
         one = slice(i, i + 1)
         sentences = constraints.violations(
             np.where(certain[one], records.values[one], np.nan),
             b=records.b[one] if len(records.b) > 1 else records.b,
             available=None if records.available is None else records.available[one],
-            observations=records.observations[one],
+            observations=observations[one],
         )
         if sentences:
             more = f" (and {len(sentences) - 1:,} more there)" if len(sentences) > 1 else ""
@@ -174,7 +211,7 @@ def _infeasible(records: Records, certain: Bools, rows: np.ndarray) -> Infeasibl
         else:
             unmet = np.flatnonzero(_slack(records, records.values == 1)[i])
             shown.append(
-                f"in {place(records.observations, i)}, no response that agrees with the record "
+                f"in {place(observations, i)}, no response that agrees with the record "
                 f"meets the tight rules exactly: {first_few(constraints.rules[r] for r in unmet)}"
             )
     remedy = (

@@ -21,13 +21,13 @@ class Regression:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        cells, d = design.cells, design.cells.shape[1]
+        d = design.cells.shape[1]
         self.per_item = d * len(design.covariates)
         self.effects: dict[str, slice] = {}
         columns, end = [], self.per_item
         for group in sorted(design.groups, key=lambda group: -len(group.levels)):
             self.effects[group.name] = slice(end, end + len(group.levels))
-            columns.append(_one_per_row(np.ones(len(cells)), group.codes, len(group.levels)))
+            columns.append(_indicators(group.codes, len(group.levels)))
             end += len(group.levels)
         self.size = end + len(design.terms)
         self.alpha = slice(end, self.size)
@@ -107,8 +107,10 @@ class Regression:
         )
 
 
-def _one_per_row(values: Floats, columns: Ints, width: int) -> sp.csr_array:
-    return sp.csr_array((values, columns, np.arange(len(values) + 1)), shape=(len(values), width))
+def _indicators(codes: Ints, width: int) -> sp.csr_array:
+    own = codes >= 0
+    entries = np.ones(own.sum()), codes[own], np.append(0, own.cumsum())
+    return sp.csr_array(entries, shape=(len(codes), width))
 
 
 class Conjugate:

@@ -16,8 +16,11 @@ from combgraph.design import forecast
 from combgraph.design.clock import TIME_WORDS, Clock, find_clock, in_order_given
 from combgraph.design.coding import Coding
 from combgraph.design.conditions import Conditions
+from combgraph.design.hints import did_you_mean
+from combgraph.design.previous import History, States
 from combgraph.design.problem import Design
-from combgraph.design.variables import PREVIOUS
+from combgraph.design.unknown.traits import find_gaps
+from combgraph.design.variables import PREVIOUS, Past
 from combgraph.errors import CombgraphError, first_few, warn
 
 
@@ -76,7 +79,7 @@ def make_scenario(
     fitted: Conditions,
     new: Conditions,
     coding: Coding,
-    states: Bools | None,
+    states: States,
     change: Mapping[str, Any],
     forward: bool,
     consecutive: bool,
@@ -85,6 +88,10 @@ def make_scenario(
     _check(fitted, new, coding, change)
     same_items = new.constraints.items == fitted.constraints.items
     assumed: list[str] = []
+    ready = [name for name in coding.variables if fitted.variables(None).is_ready(name)]
+    if ready and new.data is not fitted.data:
+        clock = (in_order_given if consecutive else find_clock)(fitted.data, new.data)
+        new = replace(new, past=_past(fitted, clock, clock.new))
     if states is None or (PREVIOUS in change and not forward):
         off = None if states is None else np.zeros((1, len(new.constraints.items)), bool)
         scenario = Scenario.of(new, coding.design(new.variables(off, change)))
@@ -98,6 +105,9 @@ def make_scenario(
             clock = (in_order_given if consecutive else find_clock)(fitted.data, new.data)
         altered = _altered(fitted, new, coding, clock) | forward | (not same_items)
         scenario, assumed = _forecast(fitted, new, coding, states, change, clock, altered)
+    assumed += _drawn_afresh(coding, fitted, scenario.simulated.design)
+    if scenario.forecast is None:
+        assumed += _assumed_of(ready, new)
     for slip in (*assumed, *_likely_slips(fitted, new, coding, change, scenario.design)):
         warn(slip)
     return scenario
@@ -107,7 +117,7 @@ def _forecast(
     fitted: Conditions,
     new: Conditions,
     coding: Coding,
-    states: Bools,
+    states: Bools | History,
     change: Mapping[str, Any],
     clock: Clock,
     altered: Bools,
@@ -119,8 +129,15 @@ def _forecast(
         designs = (coding.design(conditions.variables(state, change)) for state in (off, ~off))
         return Scenario.of(conditions, *designs)
 
-    asked = periods = coded(new, change)
     steps = forecast.plan_steps(clock, altered)
+    # Each step goes on from the records that its run of steps restarted from.
+    starts = np.array(list(steps.restarts))
+    start = starts[np.searchsorted(starts, np.arange(len(steps.row)), "right") - 1]
+    recorded = _recorded(fitted)[[steps.restarts[k] for k in start.tolist()]]
+    past = Past(recorded, start != np.arange(len(start)))
+    own = np.flatnonzero(steps.asked)[np.argsort(steps.row[steps.asked])]
+    new = replace(new, past=Past(past.recorded[own], past.simulated[own]))
+    asked = periods = coded(new, change)
     held: list[str] = []
     if not steps.are_the_rows:
         data, held = forecast.data_on_the_way(fitted.data, new.data, clock, steps, coding.variables)
@@ -130,13 +147,44 @@ def _forecast(
             if k in data and np.ndim(change[k]) and not isinstance(change[k], tuple)
         ]
         spread = {name: np.asarray(change[name])[steps.row] for name in by_row}
-        periods = coded(replace(new.subset(steps.row), data=data), {**change, **spread})
+        periods = coded(replace(new.subset(steps.row), data=data, past=past), {**change, **spread})
         held = [name for name in held if name not in change or callable(change[name])]
         held += [*by_row, *_held_conditions(fitted, new, coding)]
     restarts = {step: _carried(states[k], fitted, new) for step, k in steps.restarts.items()}
     way = Forecast(periods, np.where(steps.asked, steps.row, -1), restarts)
     assumed = forecast.assumptions(clock, steps, held, place(fitted.data.index, -1))
-    return replace(asked, last_on=restarts[0], forecast=way), list(assumed)
+    ready = [name for name in coding.variables if fitted.variables(None).is_ready(name)]
+    said = [*assumed, *_assumed_of(ready, replace(new, past=past))]
+    return replace(asked, last_on=restarts[0], forecast=way), said
+
+
+def _recorded(fitted: Conditions) -> Ints:
+    """How many records lie before each fitted observation, and after the last."""
+    return np.append(fitted.before.recorded, fitted.before.recorded[-1] + 1)
+
+
+def _past(fitted: Conditions, clock: Clock, times: Floats) -> Past:
+    before = np.searchsorted(clock.fitted, times - forecast.SAME_TIME)
+    return Past(_recorded(fitted)[before], times > clock.fitted[-1] + 1.5)
+
+
+def _assumed_of(ready: list[str], new: Conditions) -> list[str]:
+    """What a family says that its ready variables assume."""
+    pasts = dict.fromkeys(zip(*(part.tolist() for part in new.before), strict=True))
+    said = (new.constraints.ready.assumption(name, *past) for name in ready for past in pasts)
+    return list(dict.fromkeys(filter(None, said)))
+
+
+def _drawn_afresh(coding: Coding, fitted: Conditions, design: Design) -> list[str]:
+    """A sentence on the unknown traits that the fit has not estimated."""
+    if design.unknown is None:
+        return []
+    estimated = set(find_gaps(coding.populations, fitted.variables(None)).keys)
+    new = [key for key in design.unknown.keys if key not in estimated]
+    return [
+        f"Nobody gave the {first_few(new, 3)}, and the fit has no estimate, so each is drawn from "
+        "its population. The intervals allow for that."
+    ] * bool(new)
 
 
 def _altered(fitted: Conditions, new: Conditions, coding: Coding, clock: Clock) -> Bools:
@@ -152,6 +200,10 @@ def _held_conditions(fitted: Conditions, new: Conditions, coding: Coding) -> Ite
     for name in coding.variables:
         if name in fitted.item_data and len(fitted.item_data[name].index) > 1:
             yield name
+    variables = fitted.variables(None)
+    for name in dict.fromkeys(s for used in coding.variables for s in variables.sources(used)):
+        if name in fitted.node_data and fitted.node_data[name].observations is not None:
+            yield name
     if new.constraints.items != fitted.constraints.items:
         yield "the new graph"
         return
@@ -164,17 +216,20 @@ def _held_conditions(fitted: Conditions, new: Conditions, coding: Coding) -> Ite
 
 
 def _last_available(fitted: Conditions) -> Bools:
-    if fitted.available is None:
-        return np.ones(len(fitted.constraints.items), bool)
-    return fitted.available[np.flatnonzero(fitted.available.any(axis=1))[-1]]
+    cells = fitted.cells
+    last = cells.item[cells.observation == cells.observation.max()]
+    return np.bincount(last, minlength=cells.shape[1]) > 0
 
 
 def _check(fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[str, Any]) -> None:
     if not isinstance(change, Mapping):
         raise CombgraphError('change must be a dict by variable, such as {"week": 6}.')
-    if strangers := [name for name in change if name not in coding.variables]:
+    variables = fitted.variables(None)
+    sources = {source for name in coding.variables for source in variables.sources(name)}
+    if strangers := [name for name in change if name not in sources]:
         raise CombgraphError(
-            f"cannot change {strangers[0]!r}, which the model does not use. Its variables are "
+            f"cannot change {strangers[0]!r}, which the model does not use. "
+            f"{did_you_mean(str(strangers[0]), sorted(sources))}Its variables are "
             f"{first_few(coding.variables, 15) or 'none'}."
         )
     if callable(change.get(PREVIOUS)):
@@ -184,8 +239,11 @@ def _check(fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[
             "per_item coefficients belong to the fitted items, so a new graph must have the same "
             "items in the same order. Leave items out with available=, or fit shared terms only."
         )
-    for name in sorted((fitted.item_data.keys() - new.item_data.keys()) & set(coding.variables)):
-        if name not in new.data and not (new.uses_graph and name in new.item_table):
+    lost = (fitted.item_data.keys() - new.item_data.keys()) | (
+        fitted.node_data.keys() - new.node_data.keys()
+    )
+    for name in sorted(lost & sources):
+        if name not in new.variables(None).names() and name not in new.traits:
             raise CombgraphError(
                 f"{name} was given for the fitted observations and items only. Pass "
                 f"{'item_data' if new.uses_graph else 'W'}= for the new ones."

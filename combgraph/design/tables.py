@@ -5,44 +5,76 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from combgraph._base.arguments import finite_numbers, require_rows
-from combgraph._base.arrays import Bools, Floats, Ints, frozen
-from combgraph._base.observations import as_index, is_counting
+from combgraph._base.arrays import Floats, Ints
+from combgraph._base.limits import require_memory
+from combgraph._base.observations import is_counting
 from combgraph.constraints import Constraints
 from combgraph.constraints.by_label import in_item_order, read_available
+from combgraph.design.cells import CellIndex, Cells
+from combgraph.design.long_tables import is_of_nodes, read_long, read_traits, with_keys
+from combgraph.design.node_variables import Trait
 from combgraph.design.problem import Design
 from combgraph.design.variables import Variable
-from combgraph.errors import CombgraphError, first_few, warn
+from combgraph.errors import CombgraphError, first_few
 
 _SOURCE = "item_data"
+_BYTES_PER_CELL = 48
 
 
-def read_availability(available: Any, constraints: Constraints, labels: pd.Index) -> Bools | None:
-    """`available` as (n, d) booleans, or None if every item always exists."""
-    if isinstance(available, pd.DataFrame):
-        available = _in_order(available, "available", constraints, labels)
-    d = len(constraints.items)
-    marks = read_available(available, constraints)
-    require_rows(len(labels), available=marks)
-    if marks is None or marks.all():
+def read_availability(available: Any, constraints: Constraints, labels: pd.Index) -> Cells | None:
+    """The cells that `available` marks, or None if every item always exists."""
+    shape = len(labels), len(constraints.items)
+    if available is None:
         return None
-    if not marks.any():
+    if sp.issparse(available) and available.shape == shape:
+        cells, marks = Cells.stored(available)
+        if (marks != 1).any():
+            raise CombgraphError(f"available must be True or False; it has {marks[marks != 1][0]}.")
+    else:
+        if isinstance(available, pd.DataFrame):
+            available = _in_order(available, "available", constraints, labels)
+        table: Any = read_available(available, constraints)
+        require_rows(len(labels), available=table)
+        if table.all():
+            return None
+        require_room(table.sum() * (len(labels) / len(table)), shape)
+        cells = Cells.of(shape, table)
+    if not len(cells):
         raise CombgraphError("available is False everywhere. Mark the items that exist as True.")
-    return frozen(np.broadcast_to(marks, (len(labels), d)).copy())
+    return None if cells.is_full else cells
+
+
+def require_room(cells: float, shape: tuple[int, int]) -> None:
+    """Refuse more cells than a fit has room for."""
+    require_memory(
+        _BYTES_PER_CELL * cells,
+        f"{shape[0]:,} observations of {shape[1]:,} items",
+        "Use fewer observations, or a graph that allows fewer items.",
+    )
 
 
 def read_item_data(
     item_data: Any, constraints: Constraints, data: pd.DataFrame
-) -> dict[str, Variable]:
-    """The variables of a dict of arrays, of a long table, or of a list of either."""
+) -> tuple[dict[str, Variable], dict[str, Trait]]:
+    """The variables and traits of a dict of arrays, of a long table, or of a list of either."""
     variables: dict[str, Variable] = {}
+    traits: dict[str, Trait] = {}
     parts = item_data if isinstance(item_data, list | tuple) else [item_data]
     for part in parts:
         if part is None:
             continue
         if isinstance(part, pd.DataFrame):
-            found = _long(part, constraints, data)
+            table = with_keys(part)
+            if is_of_nodes(table, constraints):
+                own = read_traits(table, constraints, data)
+                if twice := sorted(own.keys() & traits.keys()):
+                    raise CombgraphError(f"item_data gives {first_few(twice)} twice. Keep one.")
+                traits |= own
+                continue
+            found = read_long(table, constraints, data)
         elif isinstance(part, Mapping):
             found = {str(k): _wide(k, table, constraints, data.index) for k, table in part.items()}
         else:
@@ -55,7 +87,7 @@ def read_item_data(
         variables |= found
     if variables and constraints.has_units:
         _require_equal_units(variables, constraints)
-    return variables
+    return variables, traits
 
 
 def read_arrays(X: Any, W: Any) -> tuple[pd.DataFrame | None, dict[str, Floats]]:
@@ -100,7 +132,8 @@ def _require_equal_units(variables: Mapping[str, Variable], constraints: Constra
     edges = constraints.item_table()["item"]
     _, first, edge = np.unique(pd.factorize(edges)[0], return_index=True, return_inverse=True)
     for name, variable in variables.items():
-        values = np.append(pd.factorize(variable.values)[0], -1)[variable.index]
+        everywhere = np.arange(len(variable.index))[:, None], np.arange(len(edges))
+        values = np.append(pd.factorize(variable.values)[0], -1)[variable.positions(*everywhere)]
         differs = ((values != values[:, first[edge]]) & (values >= 0)).any(axis=0)
         if differs.any():
             raise CombgraphError(
@@ -111,6 +144,12 @@ def _require_equal_units(variables: Mapping[str, Variable], constraints: Constra
 
 def _wide(name: Hashable, table: Any, constraints: Constraints, labels: pd.Index) -> Variable:
     n, d = len(labels), len(constraints.items)
+    if sp.issparse(table) and table.shape == (n, d):
+        cells, stored = Cells.stored(table)
+        index = CellIndex.of(cells, elsewhere=len(cells))
+        return Variable(pd.Series(np.append(stored, stored.dtype.type(0))), index, _SOURCE)
+    if sp.issparse(table):
+        table = table.toarray()
     if isinstance(table, pd.Series):
         table = table.to_frame().T.reset_index(drop=True)
     if isinstance(table, pd.DataFrame):
@@ -140,76 +179,3 @@ def _in_order(
             )
         rows = table.index.get_indexer(labels)
     return table.to_numpy()[rows]
-
-
-def _long(table: pd.DataFrame, constraints: Constraints, data: pd.DataFrame) -> dict[str, Variable]:
-    """Join a table to the cells, on whichever of the observation and the item's labels it has."""
-    named = [name for name in table.index.names if name is not None and name not in table]
-    table = (table.reset_index(named) if named else table).reset_index(drop=True)
-    if not table.columns.is_unique:
-        raise CombgraphError("item_data has two columns with one name. Rename one.")
-    labels = ("item", *(constraints.roles or ()))
-    item_keys = [name for name in labels if name in table]
-    if not item_keys:
-        raise CombgraphError(
-            f"item_data needs a column that says which item a row is about: {', '.join(labels)}. "
-            f"Its columns are {first_few(table.columns, 10)}."
-        )
-    time, times = _observation_key(table, data)
-    keys = [*item_keys] if time is None else [time, *item_keys]
-
-    items = constraints.item_table()
-    of_item, of_row = np.zeros(len(items), np.int64), np.zeros(len(table), np.int64)
-    matched = np.ones(len(table), bool)
-    for key in item_keys:
-        codes, distinct = pd.factorize(items[key])
-        found = as_index(distinct).get_indexer(as_index(table[key]))
-        if key == "item" and (found < 0).any():
-            by_label = as_index(constraints.items).get_indexer(as_index(table[key]))
-            found = np.where((found < 0) & (by_label >= 0), codes[by_label], found)
-        of_item, combined = pd.factorize(of_item * len(distinct) + codes)
-        of_row = pd.Index(combined).get_indexer(of_row * len(distinct) + found)
-        matched &= (found >= 0) & (of_row >= 0)
-    when = np.zeros(len(table), int) if time is None else times.get_indexer(as_index(table[time]))
-    matched &= when >= 0
-    _report_unmatched(table[keys], matched)
-
-    rows = np.flatnonzero(matched)
-    lookup = np.full((1 if time is None else len(data), of_item.max() + 1), -1, np.int32)
-    lookup[when[rows], of_row[rows]] = rows
-    overwritten = rows[lookup[when[rows], of_row[rows]] != rows]
-    if len(overwritten):
-        raise CombgraphError(
-            f"item_data has more than one row for {_describe(table[keys], overwritten[0])}. Keep "
-            'one, or add a column "observation" that tells them apart.'
-        )
-    index = lookup[:, of_item]
-    return {str(k): Variable(table[k].copy(), index, _SOURCE) for k in table if k not in keys}
-
-
-def _observation_key(table: pd.DataFrame, data: pd.DataFrame) -> tuple[Hashable | None, pd.Index]:
-    for name in (data.index.name, "observation"):
-        if name is not None and name in table and (name == data.index.name or name not in data):
-            return name, data.index
-    for name in table:
-        if name in data and data[name].is_unique:
-            return name, as_index(data[name])
-    return None, data.index
-
-
-def _describe(keys: pd.DataFrame, row: int) -> str:
-    return ", ".join(f"{name} {column.tolist()[row]!r}" for name, column in keys.items())
-
-
-def _report_unmatched(keys: pd.DataFrame, matched: Bools) -> None:
-    if not matched.any():
-        first = f"; the first is {_describe(keys, 0)}" if len(keys) else ""
-        raise CombgraphError(
-            f"no row of item_data matches an observation and item{first}. Spell the labels as "
-            "data and the graph do, with text as text and numbers as numbers."
-        )
-    if not matched.all():
-        warn(
-            f"{(~matched).sum():,} of the {len(keys):,} rows of item_data match no observation and "
-            f"item, and are not used. The first is {_describe(keys, int(matched.argmin()))}."
-        )

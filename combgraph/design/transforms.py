@@ -55,6 +55,23 @@ def transform(
     return result if name in SPLINES else pd.Series(result)
 
 
+def held_in_range(
+    name: str, label: str, x: pd.Series, options: dict[str, Any], state: dict[str, Any]
+) -> Any:
+    """A learned `transform` for sampled values: a spline keeps its end values beyond its range.
+
+    The result is NaN where `x` is not finite, and only there.
+    """
+    finite = np.isfinite(x.to_numpy())
+    x = x.where(finite, 0.0)
+    if name in ("bs", "cr") and options.get("extrapolation", "raise") == "raise":
+        x = x.clip(*(state.get(key, options.get(key)) for key in _RANGE))
+    result = transform(name, label, x, options, state)
+    if isinstance(result, dict):
+        return {key: np.where(finite, column, np.nan) for key, column in result.items()}
+    return result.where(finite)
+
+
 def _check_size(label: str, rows: int, options: dict[str, Any]) -> None:
     sizes = [options.get("df") or 0, options.get("degree", 3), len(options.get("knots") or ())]
     if not all(isinstance(size, int) and 0 <= size <= _MOST_FUNCTIONS for size in sizes):

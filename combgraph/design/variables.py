@@ -1,8 +1,7 @@
 """Where a formula's variables come from, and their values in the cells that exist."""
 
-import difflib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,24 +9,16 @@ import pandas as pd
 
 from combgraph._base.arrays import Bools, Ints
 from combgraph.constraints import Constraints
-from combgraph.design.problem import Cells
+from combgraph.design.cells import Cells, Index
+from combgraph.design.hints import did_you_mean
+from combgraph.design.node_variables import OF_BOTH, OWN, Origin, joined
+from combgraph.design.on_graph import GRAPH, OnGraph
+from combgraph.design.values import Variable as Variable
+from combgraph.design.values import changed, lacking, taken
 from combgraph.errors import CombgraphError, first_few
 
 PREVIOUS = "previous"
-
-
-class Variable(NamedTuple):
-    """Cell (i, j) has the value ``values[index[i, j]]``, or none where the index is -1."""
-
-    values: pd.Series
-    index: Ints  # type: ignore[assignment]  # (n, 1), (1, d) or (n, d)
-    source: str
-
-    @classmethod
-    def of(cls, table: np.ndarray, source: str) -> "Variable":
-        """The variable whose values are an array that broadcasts to (n, d)."""
-        index = np.arange(table.size, dtype=np.min_scalar_type(-table.size - 1))
-        return cls(pd.Series(table.ravel(), copy=True), index.reshape(table.shape), source)
+_READY = "the ready variables"
 
 
 class Sample(NamedTuple):
@@ -35,6 +26,13 @@ class Sample(NamedTuple):
 
     values: dict[str, pd.Series]
     rows: Ints | slice  # the row of each cell
+
+
+class Past(NamedTuple):
+    """What lies before each observation."""
+
+    recorded: Ints  # how many of the fitted observations
+    simulated: Bools  # whether the period just before it is not one of those
 
 
 @dataclass(frozen=True)
@@ -45,19 +43,15 @@ class Variables:
     data: pd.DataFrame
     item_data: Mapping[str, Variable]
     cells: Cells
-    read_item_table: Callable[[], pd.DataFrame] | None  # costly on a large graph, so put off
-    previous: Bools | None = None
+    graph: OnGraph | None  # None where the design comes from arrays
+    past: Past
+    previous: Index | None = None
     change: Mapping[str, Any] = field(default_factory=dict)
     per_item: bool = False  # only `data` may be used, and a cell is an observation
 
-    @property
-    def item_table(self) -> pd.DataFrame | None:
-        """The graph's variables, unless the design comes from arrays."""
-        return None if self.read_item_table is None else self.read_item_table()
-
     def lookup(self, name: str) -> Variable:
         """The one variable of this name, after any change."""
-        found = self._candidates(name)
+        found = self._candidates(name) or self._made(name)
         if not found:
             raise self._unknown(name)
         if len(found) > 1:
@@ -66,18 +60,64 @@ class Variables:
                 f"{found[1].source}. Rename or drop one of them."
             )
         variable = found[0]
+        if name in self.change and variable.source == GRAPH:
+            items = np.arange(self.cells.shape[1])
+            variable = Variable(variable.at(0, items), items[None], GRAPH)
         values = variable.values.reset_index(drop=True).infer_objects().rename(name)
         if name in self.change:
-            values = _changed(name, values, self.change[name])
+            values = changed(name, values, self.change[name])
+        if self.follows_previous(name) and name != PREVIOUS and self.previous is not None:
+            was_on = self.by_cell(PREVIOUS).to_numpy(bool)
+            values = values.where(was_on, 0.0)
         return variable._replace(values=values)
+
+    def by_cell(self, name: str) -> pd.Series:
+        """A variable's value in each cell, missing where it has none."""
+        return self.lookup(name).at(self.cells.observation, self.cells.item)
 
     def is_label(self, name: str) -> bool:
         """Whether `name` identifies an item or one of its ends, and so is never a quantity."""
         labels = ("item", *(self.constraints.roles or ()))
         return name in labels and name not in self.data and name not in self.item_data
 
-    def sample(self, names: Sequence[str]) -> Sample:
-        """The variables where they are needed. None may be missing there."""
+    def is_ready(self, name: str) -> bool:
+        """Whether the family works `name` out, from the records before each observation."""
+        return name in self._ready_names and not self._candidates(name)
+
+    def is_new(self, name: str) -> bool:
+        """Whether `name` is a variable that the first file format does not know."""
+        auxiliary = self.graph is not None and name in self.graph.auxiliary()
+        of_both = name.partition("_")[0] in OF_BOTH and not self._candidates(name)
+        return auxiliary or self.is_ready(name) or (of_both and bool(self.constraints.roles))
+
+    def follows_previous(self, name: str) -> bool:
+        """Whether `name` is ``previous``, or a ready variable that is 0 wherever that is."""
+        return name == PREVIOUS or (name.startswith(f"{PREVIOUS}_") and self.is_ready(name))
+
+    def origin(self, name: str) -> Origin | None:
+        """How a variable comes from a trait of the nodes, if it comes from nothing else."""
+        if self.graph is None or self._given(name):
+            return None
+        origin = self.graph.origin(name)
+        ends = self._end_names(origin.trait) if origin and origin.kind in OF_BOTH else []
+        return origin if all(map(self.origin, ends)) else None
+
+    def sources(self, name: str) -> list[str]:
+        """The names whose change would change a variable, with its own first."""
+        origin, (kind, _, trait) = self.origin(name), name.partition("_")
+        names = [name]
+        if kind in OF_BOTH and not self._candidates(name):
+            names += self._end_names(trait)
+        if origin is not None and not self._given(origin.trait):
+            names.append(origin.trait)
+        return list(dict.fromkeys(names + [PREVIOUS] * self.follows_previous(name)))
+
+    def change_of(self, trait: str) -> Any:
+        """The change to a trait at every node, or None."""
+        return None if self._given(trait) else self.change.get(trait)
+
+    def sample(self, names: Sequence[str], strict: bool = True) -> Sample:
+        """The variables where they are needed. If `strict`, none may be missing there."""
         variables = {name: self.lookup(name) for name in names}
         shape = np.broadcast_shapes(*(variable.index.shape for variable in variables.values()))
         rows: Ints | slice = slice(None)
@@ -90,14 +130,16 @@ class Variables:
             i = j = np.flatnonzero(used)
         values = {}
         for name, variable in variables.items():
-            height, width = variable.index.shape
-            index = variable.index[i if height > 1 else 0, j if width > 1 else 0]
-            index = np.broadcast_to(index, i.shape)
-            lacking = np.append(_lacking(variable.values), True)[index]
-            if lacking.any():
-                raise self._missing(name, variable, lacking[rows])
-            values[name] = variable.values.take(index).reset_index(drop=True)
+            index = variable.positions(i, j)
+            absent = np.append(lacking(variable.values), True)[index]
+            if strict and absent.any():
+                raise self._missing(name, variable, absent[rows])
+            values[name] = taken(variable.values, index).infer_objects()
         return Sample(values, rows)
+
+    def only(self, chosen: Bools) -> "Variables":
+        """The variables in some of the cells."""
+        return self if chosen.all() else replace(self, cells=self.cells.only(chosen))
 
     def place(self, names: Sequence[str], where: Bools) -> str:
         """The first of the cells `where`, named as the rows, birds or items that hold `names`."""
@@ -112,94 +154,105 @@ class Variables:
             return f"{row} of data{_others(len(np.unique(i)), 'row')}"
         suffix = f" in {row} of data" if by_observation else ""
         for role in self.constraints.roles or ():
-            table = self.item_table
-            if table is not None and all(name.startswith(f"{role}_") for name in names):
-                ends = table[role].take(j)
+            if self.graph is not None and all(name.startswith(f"{role}_") for name in names):
+                ends = self.graph.label(role).at(0, j)
                 return f"{role} {ends.iloc[0]}{suffix}{_others(ends.nunique(), role)}"
         item = self.constraints.item_names[j[0]]
         return f"item {item}{suffix}{_others(len(np.unique(j)), 'item')}"
 
-    def _candidates(self, name: str) -> list[Variable]:
+    def names(self) -> list[str]:
+        """All that a formula could use."""
+        known = [*self.data.columns, *filter(None, [self.data.index.name])]
+        if not self.per_item:
+            known += [*self.item_data, *(self.graph.names(self.cells) if self.graph else ())]
+            known += [PREVIOUS, *self._ready_names]
+            if self.graph is not None:
+                known += self.graph.names_of_both(list(map(str, known)))
+        return list(dict.fromkeys(map(str, known)))
+
+    @property
+    def _ready_names(self) -> Sequence[str]:
+        return () if self.constraints.ready is None else self.constraints.ready.names
+
+    def _given(self, name: str) -> list[Variable]:
+        """The variables of this name that came as tables."""
         n, found = len(self.data), []
         for k in np.flatnonzero([column == name for column in self.data.columns]):
             found.append(Variable(self.data.iloc[:, k], np.arange(n)[:, None], "data"))
         if not found and name == self.data.index.name:
             found.append(Variable(self.data.index.to_series(), np.arange(n)[:, None], "data"))
-        if self.per_item:
-            return found
-        if self.item_table is not None and name in self.item_table:
-            column = self.item_table[name]
-            found.append(Variable(column, np.arange(len(column))[None], "the graph"))
-        if name in self.item_data:
+        if name in self.item_data and not self.per_item:
             found.append(self.item_data[name])
-        if name == PREVIOUS and self.previous is not None:
-            states = self.previous.view(np.int8)
-            found.append(Variable(pd.Series([0, 1]), states, "the ready variables"))
         return found
 
+    def _candidates(self, name: str) -> list[Variable]:
+        found = self._given(name)
+        if self.per_item:
+            return found
+        if self.graph is not None:
+            at = sum(variable.source == "data" for variable in found)
+            found[at:at] = self.graph.candidates(name, self.cells, self._trait_change(name))
+        if name == PREVIOUS and self.previous is not None:
+            states: Any = self.previous
+            index = states.view(np.int8) if isinstance(states, np.ndarray) else states
+            found.append(Variable(pd.Series([0, 1]), index, _READY))
+        return found
+
+    def _trait_change(self, name: str) -> dict[str, Any]:
+        """The changes that reach `name` through the nodes. Its own is made afterwards."""
+        return {k: new for k, new in self.change.items() if k != name and not self._given(k)}
+
+    def _end_names(self, trait: str) -> list[str]:
+        return [f"{role}_{trait}" for role in self.constraints.roles or ()]
+
+    def _made(self, name: str) -> list[Variable]:
+        """What is worked out when it is used, unless something else has its name."""
+        if self.per_item or self.graph is None:
+            return []
+        if name in self._ready_names:
+            values, ready = np.empty(len(self.cells)), self.constraints.ready
+            for at, *past in zip(self.cells.by_observation, *self.past, strict=True):
+                if len(at):
+                    values[at] = ready.values(
+                        name, self.cells.item[at], int(past[0]), bool(past[1])
+                    )
+            return [Variable.by_cell(self.cells, values, _READY)]
+        kind, _, trait = name.partition("_")
+        if kind not in OF_BOTH or self.constraints.on != "edges":
+            return []
+        names, ends = self._end_names(trait), []
+        if names and all(map(self._candidates, names)):
+            ends = [self.lookup(end) for end in names]
+        elif not names and trait in self.graph.traits:
+            ends = [self.graph.at_end(trait, end, self._trait_change(name)) for end in (0, 1)]
+        return [joined(Origin(kind, trait, (0, 1)), ends[0], ends[1], self.cells)] if ends else []
+
     def _unknown(self, name: str) -> CombgraphError:
-        of_items = [*self.item_data, *(() if self.item_table is None else self.item_table)]
-        of_data = [*self.data.columns, *filter(None, [self.data.index.name])]
-        if self.per_item and name in (*of_items, PREVIOUS):
+        if self.per_item and name in replace(self, per_item=False).names():
             return CombgraphError(
                 f"per_item takes only columns of data, and {name!r} differs between items. "
                 "Put it in the formula instead."
             )
-        known = [str(k) for k in (of_data if self.per_item else (*of_data, *of_items, PREVIOUS))]
+        known = self.names()
+        hint = self.graph.hint(name, known) if self.graph and not self.per_item else ""
         return CombgraphError(
-            f"there is no variable {name!r}{' in data' * self.per_item}. {self._hint(name, known)}"
+            f"there is no variable {name!r}{' in data' * self.per_item}. "
+            + (hint or did_you_mean(name, known))
             + (f"The variables are {first_few(known, 15)}." if known else "Pass it in data=.")
         )
 
-    def _hint(self, name: str, known: list[str]) -> str:
-        graph, roles = self.constraints.graph, self.constraints.roles
-        if graph is not None and self.constraints.on == "edges" and not self.per_item:
-            attributes = {str(key) for _, values in graph.nodes(data=True) for key in values}
-            of_an_end = name in ("male", "female") or any(
-                name == key or name.endswith(f"_{key}") for key in attributes
-            )
-            if roles is None and of_an_end:
-                return (
-                    "An edge's two ends have no roles here, and roles are never guessed: give "
-                    "every node a side, such as sex, and name that attribute in sides=. "
-                )
-            if roles is not None and name in attributes:
-                ends = " or ".join(end for role in roles if (end := f"{role}_{name}") in known)
-                return f"It is not the same at both ends of every edge, so write {ends}. "
-        lower = {candidate.lower(): candidate for candidate in known}
-        near = [repr(lower[k]) for k in difflib.get_close_matches(name.lower(), lower, 2)]
-        return f"Did you mean {' or '.join(near)}? " if near else ""
-
     def _missing(self, name: str, variable: Variable, where: Bools) -> CombgraphError:
+        origin = self.origin(name)
+        if origin is not None and origin.kind in OF_BOTH and self.constraints.roles:
+            self.sample(self._end_names(origin.trait))  # raises, and names the node
+        estimate = origin is not None and origin.kind in (OWN, *OF_BOTH)
         return CombgraphError(
             f"{name} is missing or infinite for {self.place([name], where)}. Nothing is dropped in "
-            f"silence: fill it in (in {variable.source}), leave those out with available=, or "
-            f"take {name} out of the formula."
+            f"silence: fill it in (in {variable.source}), "
+            + 'sample it with the model by missing="estimate", ' * estimate
+            + f"leave those out with available=, or take {name} out of the formula."
         )
-
-
-def _lacking(values: pd.Series) -> Bools:
-    if values.dtype.kind == "f":
-        return ~np.isfinite(values.to_numpy(float, na_value=np.nan))
-    return values.isna().to_numpy()
 
 
 def _others(count: int, noun: str) -> str:
     return f" (and {count - 1:,} other {noun}{'s' * (count > 2)})" if count > 1 else ""
-
-
-def _changed(name: str, values: pd.Series, change: Any) -> pd.Series:
-    new = change(values.copy()) if callable(change) else change
-    if isinstance(new, str) and values.dtype.kind == "M":
-        try:
-            new = pd.Timestamp.fromisoformat(new)
-        except ValueError:
-            raise CombgraphError(f"{name} holds dates; write {new!r} as year-month-day.") from None
-    if isinstance(new, tuple) or np.ndim(new) == 0:
-        return pd.Series([new], name=name).repeat(len(values)).reset_index(drop=True)
-    if np.shape(new) != values.shape:
-        raise CombgraphError(
-            f"the change to {name} must give one value, or one for each of its {len(values):,} "
-            f"values; it gave shape {np.shape(new)}."
-        )
-    return pd.Series(new, name=name).reset_index(drop=True).infer_objects()

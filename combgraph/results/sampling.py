@@ -38,20 +38,21 @@ def sample(
     **options: Any,
 ) -> Draws:
     """Run the chains and warn of anything amiss; `Model.fit` describes the arguments."""
+    arrays = model.problem.stacked if method == "exact" else model.problem
     if method != "unconstrained":
-        model.problem.plan.require_exact()
+        arrays.plan.require_exact()
     elif (note := notes.on_separation(model, method)) and note not in notes.when_made(model):
         warn(note)
     if note := notes.on_identification(model, method):
         warn(note)
     approximate = find_method(method, options).APPROXIMATE
-    saved = None if checkpoint is None else Checkpoint(checkpoint, model.problem)
+    saved = None if checkpoint is None else Checkpoint(checkpoint, arrays)
     if seed is None and saved:
         seed = saved.seed()
     settings = Settings(method, chosen_seed(seed), draws, warmup, chains, thin, options, ess)
     settings = settings.suited_to(model.problem.design)
     run = run_chains(
-        model.problem,
+        arrays,
         settings,
         progress=progress,
         workers=workers,

@@ -176,7 +176,8 @@ def test_records_with_nothing_on_get_a_warning_unless_the_rules_imply_something(
     with pytest.warns(cg.CombgraphWarning, match="No item is on in any record"):
         cg.Model(cg.Constraints([[1, 1]], [1]), np.array([[0, 0], [np.nan, 0]]))
     exactly_one = cg.Constraints([[1, 1], [-1, -1]], [1, -1])
-    assert not cg.Model(exactly_one, np.array([[0, np.nan]]), per_item="1")._notes
+    notes = cg.Model(exactly_one, np.array([[0, np.nan]]), per_item="1").notes
+    assert not any("No item is on" in note for note in notes)
 
 
 def test_unknown_entries_share_the_blame_for_unidentified_terms():

@@ -36,6 +36,7 @@ _FOUND: WeakKeyDictionary[Problem, Identification] = WeakKeyDictionary()
 
 def identify(problem: Problem) -> Identification:
     """Find the terms that the rules leave unidentified, and the columns that are collinear."""
+    problem = problem.stacked
     if problem not in _FOUND:
         _FOUND[problem] = _identify(problem)
     return _FOUND[problem]
@@ -67,7 +68,10 @@ def _identify(problem: Problem) -> Identification:
         sd_notes={
             k: _ALONE
             for k, group in enumerate(design.groups)
-            if abs(space.project(rng.normal(size=len(group.levels))[group.codes])).max() < 1e-8
+            if abs(
+                space.project(np.append(rng.normal(size=len(group.levels)), 0)[group.codes])
+            ).max()
+            < 1e-8
         },
         directions=_assembled(flats, skipped, p * d + len(design.terms)),
         shared=space.visible(design.shared),

@@ -19,10 +19,11 @@ class Differences:
         # Slack rules do not narrow this space, so every cell may be taken as certain.
         kinds = sort_cells(plan, cell_of, on, np.ones(len(cells), bool))
         unknown = np.isnan(problem.records)
-        blank = (unknown | (cell_of < 0)).all(axis=1, keepdims=True)
+        blank = problem.total_by_observation(~unknown & (cell_of >= 0)) == 0
         silent = unknown & (plan.free | blank)
         if problem.tight is not None:
-            silent &= ~problem.tight.any(axis=1, keepdims=True)
+            in_tight_rule = problem.tight @ abs(problem.A) > 0
+            silent &= problem.total_by_observation(in_tight_rule) == 0
         self.silent = cells.take(silent)
         self.informative = ~self.silent
         self.informative[kinds.fixed] = False

@@ -65,7 +65,7 @@ class Exchanges:
             binding = np.where(unknown, 0.0, 2.0 * recorded - 1)
             if problem.tight is not None:
                 binding += problem.tight[some] @ problem.A
-            weight = 1 + 2 * abs(utilities).sum(axis=1, keepdims=True)
+            weight = 1 + 2 * problem.total_by_observation(abs(utilities))
             recorded = solve(problem.plan, utilities + weight * binding)
         return recorded, solve(problem.plan, utilities + np.where(recorded, TIE, -TIE))
 

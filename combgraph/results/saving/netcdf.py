@@ -15,7 +15,7 @@ from combgraph._base.limits import require_memory
 from combgraph.errors import CombgraphError
 from combgraph.results.saving.values import Reader, Writer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION_ATTRIBUTE = "combgraph_format"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CHUNK_BYTES = 2**20
@@ -32,11 +32,12 @@ def write(
     attributes: dict[str, str],
     document: Any,
     writer: Writer,
+    version: int,
 ) -> None:
     """Write the groups of draws, and a `document` that `writer` has encoded."""
     text = np.frombuffer(json.dumps(document, separators=(",", ":")).encode(), np.uint8)
     with h5netcdf.File(path, "w") as file:
-        file.attrs.update({_VERSION_ATTRIBUTE: FORMAT_VERSION, **attributes})
+        file.attrs.update({_VERSION_ATTRIBUTE: version, **attributes})
         for name, dataset in groups.items():
             _write_draws(file.create_group(name), dataset)
         record = file.create_group("record")

@@ -38,10 +38,10 @@ def constraints_record(constraints: Constraints, omit: Collection[str] = ()) -> 
         record["items"] = None
     if constraints.recipe is not None:
         record["family"], record["options"] = constraints.recipe
-    if type(constraints).item_table is not Constraints.item_table:
-        own, usual = constraints.item_table(), Constraints.item_table(constraints)
-        special = [name for name in own if name not in usual or not own[name].equals(usual[name])]
-        record["variables"] = {name: own[name] for name in special if name not in omit}
+    if constraints.adds_variables():
+        record["variables"] = {
+            k: v for k, v in constraints._family_variables.items() if k not in omit
+        }
     return record
 
 

@@ -55,8 +55,10 @@ def save(
         ) from None
     attributes = {name: str(settings[name]) for name in ("method", "seed")}
     attributes["combgraph_version"] = settings["versions"]["combgraph"]
+    # A file has the oldest format that can hold it, so that more programs can read it.
+    version = 2 if model.outgrows_format_1 else 1
     with replacing(path) as scratch:
-        netcdf.write(scratch, groups, attributes, document, writer)
+        netcdf.write(scratch, groups, attributes, document, writer, version)
     return Path(path)
 
 

@@ -210,7 +210,7 @@ def test_foreign_absent_and_newer_files_are_told_apart(path):
     (folder / "pairs.csv").write_text("male,female\n")
     xr.Dataset({"a": 1}).to_netcdf(folder / "other.nc", engine="h5netcdf")
     with h5py.File(path, "r+") as file:
-        file.attrs["combgraph_format"] = 2
+        file.attrs["combgraph_format"] = 3
     for name, words in {
         "pairs.csv": "not a saved combgraph fit",
         "other.nc": "not a saved combgraph fit",

@@ -1,0 +1,1 @@
+"""Traits of nodes that nobody measured, which ``missing="estimate"`` samples with the model."""
