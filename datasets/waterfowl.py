@@ -96,9 +96,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--source", type=Path, help="a folder of the three published files")
     parser.add_argument("--out", type=Path, required=True, help="the folder to write to")
+    parser.add_argument("--published", action="store_true", help="keep the published files too")
     options = parser.parse_args(arguments)
     try:
-        pairs, individuals = tables(published_files(options.source))
+        pairs, individuals = tables(files := published_files(options.source))
         options.out.mkdir(parents=True, exist_ok=True)
         with (
             replacing(options.out / "pairs.csv") as pairs_file,
@@ -106,6 +107,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         ):
             pairs.to_csv(pairs_file, index=False)
             individuals.to_csv(individuals_file, index=False)
+        for name in files if options.published else ():
+            with replacing(options.out / name) as scratch:
+                scratch.write_bytes(files[name])
     except (CombgraphError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

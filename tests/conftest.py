@@ -16,9 +16,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+class PublicData:
+    """``public_data / name`` is the folder of a data set. A test that needs a missing one skips."""
+
+    def __truediv__(self, name):
+        root = Path(__file__).parents[1]
+        for folder in root / "datasets" / "public", root.parent / "shared" / "data":
+            if (folder / name).exists():
+                return folder / name
+        pytest.skip(f"{name} is not in datasets/public; docs/install.md says how to fetch it")
+
+
 @pytest.fixture(scope="session")
 def public_data():
-    folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the public data sets are not in ../shared/data")
-    return folder
+    return PublicData()

@@ -149,7 +149,7 @@ def test_a_prediction_that_will_be_refused_is_refused_before_sampling(before, mo
 @pytest.mark.parametrize(
     ("owner", "step", "error", "missing"),
     [
-        (cg.Fit, "_summary", MemoryError(), {"summary.csv"}),
+        (cg.Fit, "summary", MemoryError(), {"summary.csv"}),
         (
             cg.Fit,
             "predict",

@@ -38,6 +38,11 @@ def served(waterfowl, source, serve, monkeypatch):
     return source
 
 
+def test_the_published_files_can_be_kept(waterfowl, served, tmp_path):
+    assert waterfowl.main(["--published", "--out", str(tmp_path / "out")]) == 0
+    assert waterfowl.published_files(tmp_path / "out") == waterfowl.published_files(served)
+
+
 def test_the_download_becomes_two_tables(waterfowl, served, tmp_path):
     assert waterfowl.main(["--out", str(tmp_path / "out")]) == 0
     assert pd.read_csv(tmp_path / "out" / "pairs.csv").to_dict("list") == {

@@ -202,7 +202,7 @@ def test_nhanes_keeps_everyone(public_data):
         no=dict.fromkeys(twos, 2),
         unknown={"*": [77, 99]} | dict.fromkeys(twos, (7, 9)),
         id="SEQN",
-        covariates=folder / "DEMO_J_cut.csv",
+        covariates=next(folder.glob("DEMO_J*.csv")),
     )
     assert np.isnan(records.responses[:, 0]).sum() == 403
     assert records.model(per_item="RIDAGEYR + C(RIAGENDR)").problem.records.shape == (5533, 7)
