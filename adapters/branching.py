@@ -38,6 +38,10 @@ def skip_logic(G: nx.DiGraph) -> cg.Constraints:
     An edge runs from a question to one that it opens: on a yes, or on a no where the edge has
     ``on="no"``. A no opens nothing unless its own question was asked. A question needs all of
     its parents, or one of them where the node has ``needs="any"``.
+
+    >>> form = skip_logic(nx.DiGraph([("smokes", "daily"), ("smokes", "ever", {"on": "no"})]))
+    >>> form.is_feasible([{"smokes", "daily"}, {"ever"}, {"smokes", "ever"}]).tolist()
+    [True, True, False]
     """
     require_graph(G, "skip_logic", directed=True)
     if not nx.is_directed_acyclic_graph(G):

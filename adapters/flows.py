@@ -34,6 +34,11 @@ def flow(
 
     A response may also be a networkx flow dict or a walk's list of nodes. An entry of a ``b=``
     column is an (origin, destination) pair for one unit, or a dict of all the demands.
+
+    >>> pipes = nx.DiGraph([("well", "tank", {"capacity": 2}), ("tank", "town")])
+    >>> water = flow(pipes, "well", "town")
+    >>> water.solve([1.0, 1.0, 1.0]).sum().item()  # one unit through each pipe
+    2
     """
     require_graph(G, "flow", directed=True)
     _check_ends(G, source, sink, "sink")
@@ -66,6 +71,11 @@ def path(
     Capacities and demands on `G` are not read. The unit may pass a node twice, and may come with
     a cycle apart from its path. Leave out both ends if each trip has its own: ``b=`` then names a
     column of (origin, destination) pairs. A response may also be the route's list of nodes.
+
+    >>> roads = nx.DiGraph([("home", "bridge"), ("bridge", "work"), ("home", "work")])
+    >>> routes = path(roads, "home", "work")
+    >>> routes.is_feasible([["home", "bridge", "work"], [("home", "bridge")]]).tolist()
+    [True, False]
     """
     require_graph(G, "path", directed=True)
     _check_ends(G, source, target, "target")

@@ -16,6 +16,10 @@ def partial_order(G: nx.DiGraph) -> cg.Constraints:
 
     An edge runs from a prerequisite to what needs it, and items on a cycle go together. Graphs
     that have the same nodes and the same reachability give the same `A` and `b`.
+
+    >>> skills = partial_order(nx.DiGraph([("count", "add"), ("add", "multiply")]))
+    >>> skills.is_feasible([{"count", "add"}, {"multiply"}]).tolist()
+    [True, False]
     """
     require_graph(G, "partial_order", directed=True)
     return PartialOrder(G)
