@@ -134,7 +134,7 @@ def methods(fit: Draws) -> str:
     means += [f'the terms "{own}", with coefficients for each {thing}'] * bool(own)
     sentences = [
         f"We analysed {counted(n, 'observation')} of {counted(d, thing)} with the regression model "
-        "for combinatorial responses of Zheng, Ghosh and Duan (2025), using combgraph "
+        "for combinatorial responses of Zheng, Ghosh and Duan (2026), using combgraph "
         f"{settings['versions']['combgraph']}.",
         f"Each {thing} has a latent, normally distributed utility with unit variance, and "
         + (
@@ -145,7 +145,7 @@ def methods(fit: Draws) -> str:
         f"Mean utilities were linear in {', and '.join(means)}.",
         "Coefficients had normal priors"
         + (
-            ", and the spreads of random effects half-normal ones."
+            ", and the standard deviations of random effects half-normal ones."
             if problem.design.groups
             else "."
         ),

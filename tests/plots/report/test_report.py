@@ -128,7 +128,7 @@ def test_findings_have_their_direction_and_interval(report):
     expected = summary.loc["male_size", ["mean", "lower", "upper"]].tolist()
     assert [float(number) for number in said.groups()] == pytest.approx(expected, abs=0.051)
     assert "no clear effect of female_noise" in text
-    assert "Zheng, Ghosh and Duan (2025)" in section(report(pairs), "methods")
+    assert "Zheng, Ghosh and Duan (2026)" in section(report(pairs), "methods")
     assert "2 chains of 4,000 draws" in section(report(pairs), "methods")
 
 
@@ -179,7 +179,7 @@ def test_rounding_keeps_an_interval_on_its_side_of_zero(row, expected):
 def test_trust_follows_convergence_and_checks(report):
     def doubts(case, observed):
         check = Check("pairs kept", observed, np.linspace(-1, 1, 200))
-        return [remark.brief for remark in trust.remarks(case()[0], [check]) if remark.brief]
+        return [remark.brief for remark in trust.remarks(case()[0]._draws, [check]) if remark.brief]
 
     assert doubts(pairs, 0.0) == []
     assert doubts(pairs, 5.0) == ["the model fails a predictive check"]
