@@ -9,6 +9,7 @@ from .reading.choices import ChoiceRecords as ChoiceRecords
 from .reading.choices import read_choices as read_choices
 from .reading.pairs import PairRecords as PairRecords
 from .reading.pairs import read_pairs as read_pairs
+from .reading.pairs.family import pair_bonds as pair_bonds
 from .reading.survey import SurveyRecords as SurveyRecords
 from .reading.survey import read_survey as read_survey
 from .reading.survey.family import form_logic as form_logic

@@ -127,3 +127,18 @@ def pairs_alone(study: Study, rng: np.random.Generator) -> Study:
     size = study.individuals.groupby("id")["size"].first()
     sizes = {f"{role}_size": study.pairs[role].map(size) for role in ROLES}
     return Study(study.pairs.assign(**sizes), pd.DataFrame())
+
+
+def sizes_unknown(study: Study, rng: np.random.Generator) -> Study:
+    """A third of the birds were never measured."""
+    birds = study.individuals
+    unmeasured = birds.id.isin([bird for bird in birds.id.unique() if rng.random() < 1 / 3])
+    return Study(study.pairs, birds.assign(size=birds["size"].mask(unmeasured)))
+
+
+def capture_log(study: Study, rng: np.random.Generator) -> Study:
+    """Each bird is caught in 70% of its years, whether or not it pairs."""
+    birds = study.individuals
+    log = birds[rng.random(len(birds)) < 0.7]
+    first_nest = birds[_is_among(_mates(study).drop_duplicates("id"), birds.time, birds.id)]
+    return Study(study.pairs, pd.concat([log, first_nest[~first_nest.id.isin(log.id)]]))

@@ -24,15 +24,10 @@ from scipy import stats
 import adapters
 import combgraph as cg
 from benchmarks import fieldwork
-from benchmarks.studies import Study, study
+from benchmarks.studies import Study, any_sex_study, study
 
-# The argument of `study` that holds each term's true value.
-TRUTH = {
-    "Intercept": "intercept",
-    "male_size": "male_size",
-    "previous": "previous",
-    "male_size:female_size": "size_product",
-}
+# The argument of `study` that holds a term's true value, where it has another name.
+TRUTH = {"Intercept": "intercept", "male_size:female_size": "size_product"}
 STANDARD_ERRORS = 3
 # A posterior mean has a bias of its own in a small study, even from complete records: up to this
 # share of its sd, which costs a 95% interval half a point. It falls as the study grows.
@@ -49,10 +44,12 @@ class Scenario:
     reading: dict[str, Any] = field(default_factory=dict)  # arguments of `read_pairs`
     formula: str = "male_size"
     traceless: bool = False  # the files often look clean, so only the manual can warn
+    simulate: Callable[..., Study] = study
 
 
 _FAITHFUL, _KEPT = {"previous": 1.5, "survival": 0.7}, "male_size + previous"
 _POLYGYNY = {"males": 15, "females": 25, "male_mates": 2}
+_UNRINGED, _TWO = {"males": 30, "females": 30, "ringed": 0.6}, {"mates": {"male": 2}}
 _ALIKE, _PRODUCT = {"size_product": 0.3, "intercept": -1.8}, "0 + male_size:female_size"
 SCENARIOS = {
     "complete": Scenario(),
@@ -73,7 +70,31 @@ SCENARIOS = {
     "nests unread": Scenario({}, fieldwork.nests_unread),
     "nests unread, unseen": Scenario({}, fieldwork.nests_unread, {"unlisted": "unseen"}),
     "nests unfound": Scenario({}, fieldwork.nests_unfound, traceless=True),
-    "unringed": Scenario({"males": 30, "females": 30, "ringed": 0.6}),
+    "capture log": Scenario(
+        {"survival": 0.7}, fieldwork.capture_log, {"presence": "span"}, traceless=True
+    ),
+    "unringed": Scenario(_UNRINGED),
+    "unringed, counted": Scenario(_UNRINGED, reading={"anonymous": 12}),
+    "unringed, previous": Scenario(_UNRINGED | _FAITHFUL, formula=_KEPT),
+    "two mates": Scenario(_POLYGYNY, reading=_TWO),
+    "extra mate": Scenario(
+        _POLYGYNY | {"extra_mate": -0.5}, reading=_TWO, formula="male_size + extra_mate"
+    ),
+    "kinship": Scenario({"kinship": -2, "survival": 0.6}, formula="male_size + kinship"),
+    "gap": Scenario({"gap_size": -0.4, "intercept": -1.6}, formula="male_size + gap_size"),
+    "distance": Scenario(
+        {"distance": -1, "intercept": -1.5},
+        reading={"location": ("x", "y")},
+        formula="male_size + distance",
+    ),
+    "young and widowed": Scenario(
+        {"previous": 0.6, "previous_young": 0.3, "male_widowed": -0.4, "survival": 0.8},
+        formula=f"{_KEPT} + previous_young + male_widowed",
+    ),
+    "sizes unknown": Scenario({}, fieldwork.sizes_unknown, {"missing": "estimate"}),
+    "any sex": Scenario(
+        reading={"partners": ("a", "b")}, formula="same_sex", simulate=any_sex_study
+    ),
     "all mates": Scenario(_POLYGYNY, reading={"repeats": "all"}),
     "first mates": Scenario(_POLYGYNY, reading={"repeats": "first"}),
     "no singles": Scenario(_ALIKE, fieldwork.pairs_alone, formula=_PRODUCT),
@@ -84,13 +105,20 @@ QUICK = ("turnover", "males unread", "birds unseen", "unringed")
 
 def read(scenario: Scenario, seed: int) -> cg.Model:
     """The model of one study, by way of its files."""
-    made = scenario.records(study(seed, **scenario.colony), np.random.default_rng([seed, 1]))
+    made = scenario.records(
+        scenario.simulate(seed, **scenario.colony), np.random.default_rng([seed, 1])
+    )
     with tempfile.TemporaryDirectory() as folder:
         tables = {"pairs.csv": made.pairs, "individuals.csv": made.individuals}
         files = {Path(folder, name): table for name, table in tables.items() if not table.empty}
         for path, table in files.items():
             table.to_csv(path, index=False)
-        return adapters.read_pairs(*files, **scenario.reading).model(scenario.formula)
+        reading = dict(scenario.reading)
+        if not made.pedigree.empty:
+            made.pedigree.to_csv(
+                reading.setdefault("pedigree", Path(folder, "kin.csv")), index=False
+            )
+        return adapters.read_pairs(*files, **reading).model(scenario.formula)
 
 
 def estimates(scenario: Scenario, seed: int, draws: int) -> pd.DataFrame:
@@ -100,8 +128,10 @@ def estimates(scenario: Scenario, seed: int, draws: int) -> pd.DataFrame:
         fit = model.fit(draws, draws // 3, chains=1, seed=seed, progress=False, workers=1)
         found = fit.summary()[["mean", "sd", "lower", "upper"]]
         warned = bool(model.notes)
-    defaults = {name: p.default for name, p in inspect.signature(study).parameters.items()}
-    truth = found.index.map(TRUTH).map(defaults | scenario.colony).astype(float)
+    defaults = {
+        name: p.default for name, p in inspect.signature(scenario.simulate).parameters.items()
+    }
+    truth = found.rename(TRUTH).index.map(defaults | scenario.colony).astype(float)
     return found.assign(truth=truth, warned=warned).rename_axis("term").reset_index()
 
 
@@ -147,6 +177,7 @@ def main() -> int:
     parser.add_argument("scenarios", nargs="*", help="; ".join(SCENARIOS))
     parser.add_argument("--quick", action="store_true", help="6 studies of four scenarios")
     parser.add_argument("--studies", type=int, default=60)
+    parser.add_argument("--draws", type=int, default=600, help="of each fit")
     parser.add_argument("--seed", type=int, default=0, help="that of the first study")
     parser.add_argument("--processes", type=int, help="default: one for each core")
     given = parser.parse_args()
@@ -155,7 +186,7 @@ def main() -> int:
     chosen = {
         name: SCENARIOS[name] for name in given.scenarios or (QUICK if given.quick else SCENARIOS)
     }
-    studies, draws = (6, 150) if given.quick else (given.studies, 600)
+    studies, draws = (6, 150) if given.quick else (given.studies, given.draws)
     alone = given.quick or given.processes == 1
     pool: Any = (
         nullcontext() if alone else ProcessPoolExecutor(given.processes, get_context("spawn"))

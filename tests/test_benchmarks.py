@@ -21,7 +21,10 @@ EXPECTED = {
     ],
     "peer": [r"\d+ iterations at [\d.e+]+ ms|combreg was not run"],
     "prediction": [r"Default width over that with draws=400"],
-    "reading": [r"turnover +Intercept.* 0 +6 +True +True", r"unringed +Intercept.* 6 +6 .* True"],
+    "reading": [
+        r"turnover +Intercept.* 0 +6 +True +True",
+        r"unringed +Intercept.* 0 +6 +True +True",
+    ],
     "scaling": [
         rf"{NUMBER} times as fast",
         rf"ten times the observations.* {NUMBER} MiB",

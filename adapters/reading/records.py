@@ -11,19 +11,15 @@ from numpy.typing import NDArray
 import combgraph as cg
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Records:
-    """Responses with their rules, and an account of the reading.
+class Accounted:
+    """A dataclass with an account of the reading.
 
     `notes` say what was read. `warnings` say that a number may be wrong, why, and what to type.
     """
 
-    constraints: cg.Constraints
-    responses: NDArray[np.float64]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
     _data: pd.DataFrame
-    _faults: dict[str, str] = field(kw_only=True)
-    warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -46,3 +42,15 @@ class Records:
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._account())
         return f"<b>{type(self).__name__}</b><ul>{notes}</ul>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Records(Accounted):
+    """Responses with their rules, and an account of the reading."""
+
+    constraints: cg.Constraints
+    responses: NDArray[np.float64]
+    notes: tuple[str, ...]
+    _data: pd.DataFrame
+    _faults: dict[str, str] = field(kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)

@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -102,9 +103,10 @@ def _counting_the_way(fitted: pd.DataFrame, data: pd.DataFrame, warn: bool) -> p
     return data["time"].where(ahead <= 0, np.maximum(data["time"], fitted["time"].max() + ahead))
 
 
-def _everyone_pairs(fit: "cg.Fit") -> bool:
+def _rules(fit: "cg.Fit") -> dict[str, Any]:
+    """The options of the fit's family. A release that took some mates as given made none."""
     recipe = fit.model.constraints.recipe
-    return recipe is not None and bool(recipe.options.get("perfect"))
+    return {"given": True} if recipe is None else recipe.options
 
 
 def _same_birds(fit: "cg.Fit", labels: pd.Index) -> dict[str, Any]:
@@ -121,8 +123,12 @@ def _same_birds(fit: "cg.Fit", labels: pd.Index) -> dict[str, Any]:
             announce(
                 [f"A new period is given the birds that were present in {fitted.data.index[last]}."]
             )
-    later = b[last] if _everyone_pairs(fit) else constraints.b
-    if changing := set(fit.model.variables) - {*fitted.data, *fit.model.item_variables, "previous"}:
+    later = b[last] if _rules(fit).get("perfect") else constraints.b
+    conditions = fit.model._specification.conditions
+    variables = conditions.variables(None)
+    by_period = {*conditions.item_data, *conditions.node_data}
+    changing = [v for v in fit.model.variables if by_period.intersection(variables.sources(v))]
+    if (changing and (rows < 0).any()) or {*changing} & {*conditions.item_data}:
         raise CombgraphError(
             f"{min(changing)} changes by period, so give its values in a file of --individuals."
         )
@@ -132,10 +138,11 @@ def _same_birds(fit: "cg.Fit", labels: pd.Index) -> dict[str, Any]:
 def _new_birds(
     fit: "cg.Fit", options: Namespace, labels: pd.Index
 ) -> tuple[dict[str, Any], pd.Index]:
-    if _everyone_pairs(fit) or fit.model.constraints.recipe is None:
+    rules = _rules(fit)
+    if rules.get("perfect") or rules.get("given"):
         raise CombgraphError(
             "this fit took birds' numbers of mates as given, so it cannot predict for new birds. "
-            "Fit with --individuals, and with --repeats first if some have several mates."
+            "Fit with --individuals, and with --mates if some have several mates."
         )
     reading = fit.notes["reading"]
     time = reading["time"] or "time"
@@ -156,20 +163,39 @@ def _new_birds(
             where = None
         else:
             announce(listing.notes[-1:])
+    unringed = _last_unringed(fit)
     records = adapters.read_pairs(
         pd.DataFrame({time: [] if own_periods else labels, "male": "", "female": ""}),
         options.individuals,
         **reading | {"time": time, "where": where},
+        same_sex=rules.get("same_sex", False),
+        mates=rules.get("mates") if rules.get("extra_mate") else None,
+        anonymous=unringed,
         periods=options.periods and (labels[0], labels[-1]),
         dates=options.dates,
         encoding=options.encoding,
         decimal=options.decimal,
     )
-    announce([f"Predicting for the {len(records.graph):,} birds of {listing.name}."])
+    graph, by_period = records.graph, records.by_period
+    named = sum(not anonymous for _, anonymous in graph.nodes(data="anonymous"))
+    announce([f"Predicting for the {named:,} birds of {listing.name}."])
+    if unringed:
+        announce(
+            [f"Each period is given {sum(unringed.values()):,} unringed birds, as the last was."]
+        )
+    capacities = rules.get("mates") and not rules.get("extra_mate")
     new = {
-        "graph": records.graph,
+        "graph": graph,
         "available": records.available,
-        "item_data": records.item_data(fit.model.formula),
-        "b": records.constraints.b,
+        "item_data": by_period if by_period.shape[1] > 2 else None,
+        "b": (fit.model.constraints.on_graph(graph) if capacities else records.constraints).b,
     }
     return new, records.data.index
+
+
+def _last_unringed(fit: "cg.Fit") -> dict[str, int]:
+    """The number of anonymous birds of each sex in the last fitted period."""
+    constraints, cells = fit.model.constraints, fit.model.problem.design.cells
+    last = cells.item[cells.observation == cells.observation.max()]
+    birds = (constraints.graph.nodes[b] for b in {b for j in last for b in constraints.items[j]})
+    return dict(Counter(own.get("sex", "male") for own in birds if own.get("anonymous")))

@@ -12,12 +12,13 @@ from combgraph.cli.staging import Stage
 # Every keyword of the reader has a flag of the same name.
 _READING = tuple(adapters.read_pairs.__kwdefaults__ or ())
 # What ``combgraph predict`` needs to read new birds and periods as these were read.
-_KEPT = sorted({"time", "id", "sex", "bin", "within", "where", "period_order"} & {*_READING})
+_KEPT = ("bin", "id", "missing", "period_order", "sex", "time", "where", "within")
 
 
 def run(options: Namespace) -> None:
     """Read, fit and write."""
-    with folder_for_fit(options) as folder:
+    files = {f"pair_data_{k}": name for k, name in enumerate(options.pair_data or ())}
+    with folder_for_fit(Namespace(**vars(options), **files)) as folder:
         analyse(options, folder)
 
 
@@ -28,7 +29,8 @@ def analyse(options: Namespace, folder: Stage) -> "cg.Fit":
         reading["time"] = None
     records = adapters.read_pairs(options.pairs, options.individuals, **reading)
     group = options.within and variable_name(options.within).lower()
-    everyone_has_one = all(group in traits for traits in records.constraints.graph.nodes.values())
+    birds = (own for own in records.constraints.graph.nodes.values() if "auxiliary" not in own)
+    everyone_has_one = all(group in traits for traits in birds)
     notes = {
         "command": "pairs",
         "read": announce(records.notes),

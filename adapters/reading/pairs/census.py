@@ -1,6 +1,6 @@
 """What is known of each bird in each period, and so which pairs could have formed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 import combgraph as cg
 from adapters.reading.pairs.individuals import ROLES, Individuals
+from adapters.reading.pairs.options import Options, capacity
+from adapters.reading.pairs.outcomes import PAIRS, Outcome
 from adapters.reading.pairs.periods import Periods
-from adapters.reading.pairs.rows import PAIRS, Outcome
 from adapters.reading.wording import count
 
 Positions = NDArray[np.int64]
@@ -20,8 +21,6 @@ SMALLER = (
     'Allow pairs only inside groups, such as sites, with within="NAME", say who was present when '
     "in a file of individuals with a time column, or use fewer periods."
 )
-# A networkx edge with its copy and labels, and the arrays that a model keeps for a cell.
-_EDGE_BYTES, _CELL_BYTES = 900, 40
 
 
 class State(IntEnum):
@@ -33,16 +32,47 @@ class State(IntEnum):
     UNSEEN = 3
     UNIDENTIFIED = 4  # paired, with nobody knows whom
     PAIRED = 5
+    HAS_ROOM = 6  # paired, and may be somebody's unidentified partner too
 
 
 @dataclass(frozen=True)
 class Census:
-    """Birds by periods. Males come first, and a bird is its position in `birds`."""
+    """Birds by periods. A bird is its position in `birds`, where the anonymous ones come last."""
 
     birds: pd.Index
-    males: int
+    sex: NDArray[np.object_]
+    ringed: int  # how many are not anonymous
     state: NDArray[np.int8]  # (periods, birds)
     pairs: pd.DataFrame  # by row: period, male, female
+    same_sex: bool  # whether any two birds may pair
+
+    @property
+    def second(self) -> NDArray[np.bool_]:
+        """The birds that come second in every pair: the females, unless any two may pair."""
+        return (self.sex == "female") & (not self.same_sex)
+
+    @property
+    def room(self) -> int:
+        """The most pairs that all the birds could form at once."""
+        females = int(self.second.sum())
+        return len(self.birds) // 2 if self.same_sex else min(females, len(self.birds) - females)
+
+    def mates(self) -> NDArray[np.int16]:
+        """Each bird's number of known mates in each period."""
+        mates = np.zeros(self.state.shape, np.int16)
+        for role in ROLES:
+            np.add.at(mates, (self.pairs.period, self.pairs[role]), 1)
+        return mates
+
+    def capacities(self, mates: Mapping[str, int]) -> NDArray[np.int64]:
+        """The most mates that each bird can have."""
+        return np.array([capacity(mates, sex) for sex in self.sex], np.int64)
+
+    def of_ringed(self) -> "Census":
+        """The birds that have names, and the pairs among them."""
+        k = self.ringed
+        pairs = self.pairs[(self.pairs[list(ROLES)] < k).all(axis=1)]
+        return Census(self.birds[:k], self.sex[:k], k, self.state[:, :k], pairs, self.same_sex)
 
 
 def take_census(
@@ -50,19 +80,18 @@ def take_census(
     sex: pd.Series,
     periods: Periods,
     individuals: Individuals | None,
-    unlisted: str,
+    options: Options,
     name: str,
 ) -> Census:
     """Combine the pair rows of the file `name` with the list of who was present."""
-    birds = pd.Index(
-        [bird for role in ROLES for bird in sorted(sex.index[sex == role])], dtype=object
-    )
+    sides = [sex.index] if options.same_sex else [sex.index[sex == role] for role in ROLES]
+    birds = pd.Index([bird for side in sides for bird in sorted(side)], dtype=object)
     shape = len(periods.labels), len(birds)
     cg.require_memory(
-        100.0 * shape[0] * shape[1], f"{shape[1]:,} birds in {count(shape[0], 'period')}", SMALLER
+        20.0 * shape[0] * shape[1], f"{shape[1]:,} birds in {count(shape[0], 'period')}", SMALLER
     )
     state = np.zeros(shape, np.int8)
-    silent = State.NO_ROW if unlisted == "single" else State.UNSEEN
+    silent = State.NO_ROW if options.unlisted == "single" else State.UNSEEN
     if individuals is not None:
         entries = individuals.entries[individuals.entries.bird.isin(birds)]
         when = entries.period.to_numpy() if individuals.by_period else slice(None)
@@ -76,7 +105,7 @@ def take_census(
         ((Outcome.SINGLE,), State.SINGLE),
         ((Outcome.UNIDENTIFIED,), State.UNIDENTIFIED),
         ((Outcome.OUTSIDER,), State.ABSENT),
-        (PAIRS, State.PAIRED),
+        ((*PAIRS, Outcome.ANONYMOUS), State.PAIRED),
     ):
         those = rows[rows.outcome.isin(outcomes)]
         for role in ROLES:
@@ -90,22 +119,26 @@ def take_census(
                 raise cg.CombgraphError(
                     f"row {named.index[at]} of {name} has {birds[bird[at]]} in period "
                     f"{periods.labels[period[at]]}, but {individuals.name} does not list that bird "
-                    f"then ({count((~here).sum(), 'such row')}). Add it for that period, or remove "
-                    "the individuals' time column if every bird was present throughout."
+                    f"then ({count((~here).sum(), 'such row')}). Add it for that period. If "
+                    'the file lists captures, use presence="span"; if every bird was present '
+                    "throughout, remove its time column."
                 )
             state[period, bird] = new
     used = rows[rows.outcome.isin(PAIRS)]
     pairs = used[["period"]].assign(**{role: birds.get_indexer(used[role]) for role in ROLES})
-    return Census(birds, int((sex == "male").sum()), state, pairs)
+    return Census(birds, sex[birds].to_numpy(object), len(birds), state, pairs, options.same_sex)
 
 
 def markets(census: Census, members: pd.DataFrame) -> Iterator[Market]:
-    """The period, name, males and females of each group; `members` has period, bird and group."""
-    birds = members.bird.to_numpy(np.int64)
+    """The period, name, males and females of each group; `members` has period, bird and group.
+
+    Where any two may pair, both sides are the whole group.
+    """
+    birds, second = members.bird.to_numpy(np.int64), census.second
     for (period, group), at in members.groupby(["period", "group"]).indices.items():
         here = np.unique(birds[at])
         here = here[census.state[period, here] != State.ABSENT]
-        yield period, group, here[here < census.males], here[here >= census.males]
+        yield period, group, here[~second[here]], here if census.same_sex else here[second[here]]
 
 
 def withdraw_unmatchable(census: Census, members: pd.DataFrame) -> NDArray[np.bool_]:
@@ -123,57 +156,9 @@ def withdraw_unmatchable(census: Census, members: pd.DataFrame) -> NDArray[np.bo
         for own, other in ((males, females), (females, males)):
             seeking = own[state[own] == State.UNIDENTIFIED]
             free = other[np.isin(state[other], (State.UNIDENTIFIED, State.UNSEEN, State.NO_ROW))]
-            if len(seeking) > len(free):
+            supply = len(free) + (state[other] == State.HAS_ROOM).sum()
+            odd_one = census.same_sex and len(seeking) == supply and supply % 2
+            if len(seeking) > supply or odd_one:
                 gone[period, seeking] = gone[period, free] = True
     census.state[gone] = State.ABSENT
     return gone
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """The pairs that could form in some period, in order of male and then female."""
-
-    male: Positions
-    female: Positions
-    available: NDArray[np.bool_]  # (periods, pairs)
-    responses: NDArray[np.float64]  # (periods, pairs); NaN where nobody knows
-
-
-def candidates(census: Census, members: pd.DataFrame) -> Candidates:
-    """Every male with every female of its group, once the memory for that is known to be there."""
-    n, size = census.state.shape
-    groups = list(markets(census, members))
-    distinct = {(m.tobytes(), f.tobytes()): (m, f) for _, _, m, f in groups}.values()
-    most = min(sum(len(m) * len(f) for m, f in distinct), census.males * (size - census.males))
-    cg.require_memory(
-        float(most) * (_EDGE_BYTES + n * _CELL_BYTES),
-        f"{most:,} possible pairs among {size:,} birds in {count(n, 'period')}",
-        SMALLER,
-    )
-    codes = np.empty(0, np.int64)
-    waiting: list[Positions] = []
-    for males, females in distinct:
-        waiting.append(np.add.outer(males * size, females).ravel())
-        if len(waiting) > 1000 or len(waiting[-1]) * len(waiting) > most:
-            codes, waiting = np.unique(np.concatenate([codes, *waiting])), []
-    codes = np.unique(np.concatenate([codes, *waiting]))
-    available, responses = np.zeros((n, len(codes)), bool), np.zeros((n, len(codes)))
-    for period, _, males, females in groups:
-        at = np.searchsorted(codes, np.add.outer(males * size, females).ravel())
-        available[period, at] = True
-        state = census.state[period]
-        responses[period, at[_IN_DOUBT[np.ix_(state[males], state[females])].ravel()]] = np.nan
-    pairs = census.pairs
-    responses[pairs.period, np.searchsorted(codes, pairs.male * size + pairs.female)] = 1
-    return Candidates(*np.divmod(codes, size), available, responses)
-
-
-def _in_doubt() -> NDArray[np.bool_]:
-    """For the states of two birds, whether they may be a pair that nobody recorded."""
-    table = np.zeros((len(State), len(State)), bool)
-    table[State.UNSEEN, State.UNSEEN] = True
-    table[State.UNIDENTIFIED, [State.UNIDENTIFIED, State.UNSEEN, State.NO_ROW]] = True
-    return table | table.T
-
-
-_IN_DOUBT = _in_doubt()

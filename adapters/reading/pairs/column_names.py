@@ -29,6 +29,7 @@ _LABEL = re.compile(
     r"|long|z"
 )
 _RESULT = re.compile(r"clutch|eggs?|fledg\w+|chicks|brood|offspring|young|mates|paired|bred")
+_NEST = "nest|box|nestbox|burrow|territory|location|pair|mate|partner|success|fate"
 _MEASURE = re.compile(
     r"size|mass|weight|wt|length|len|width|height|depth|age|area|score|condition|quality|rank|fat"
     r"|wing(span|length)?|body(mass|size|weight)|tarsus|bill|beak|culmen|tail|head|flipper|gewicht"
@@ -57,6 +58,26 @@ def is_age(name: str) -> bool:
 def is_young(category: str) -> bool:
     """Whether a category is that of birds too young to pair."""
     return _has(_YOUNG, category)
+
+
+def is_result(name: str) -> bool:
+    """Whether a column is named as what comes of breeding."""
+    return _has(_RESULT, name)
+
+
+def is_of_a_nest(name: str) -> bool:
+    """Whether a column is named as something that a pair has once it has formed."""
+    return _has(f"{_RESULT.pattern}|{_DATE}|{_PLACE}|{_NEST}", name)
+
+
+def is_earlier(name: str) -> bool:
+    """Whether a column is named as something from before the period."""
+    return _has(r"last|prev\w*|prior|before|natal|birth|winter\w*", name)
+
+
+def is_id_or_place(name: str) -> bool:
+    """Whether a column is named as an id or a coordinate."""
+    return _has(f"id|ids|uid|uuid|{_PLACE}", name)
 
 
 def is_year(name: str) -> bool:

@@ -1,15 +1,16 @@
 """Choose a formula for pair records where none is given."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from adapters.reading.pairs.census import Candidates, Census, State
+from adapters.reading.pairs.census import Census, State
 from adapters.reading.pairs.column_names import is_measurement
 from adapters.reading.pairs.individuals import ROLES, Traits
+from adapters.reading.pairs.study import Study
 from adapters.reading.wording import some
 
 _MOST_TRAITS, _MOST_GROUPS = 3, 12
@@ -26,36 +27,40 @@ class Default(NamedTuple):
     doubt: str | None
 
 
-def choose(
-    census: Census,
-    possible: Candidates,
-    traits: Traits,
-    members: pd.DataFrame,
-    group: str | None,
-    singles: bool,
-) -> Default:
-    """The default formula of a study; `singles` says whether any bird can be single."""
+def choose(study: Study, results: Collection[str], asked_for: Sequence[str]) -> Default:
+    """The default formula, with no `results` of pairing, and the terms that options `asked_for`."""
+    census, possible, traits, group = study.census, study.possible, study.traits, study.group
+    singles, options = study.singles, study.options
     usable: dict[str, list[str]] = {}
     left_out: dict[str, list[str]] = {reason: [] for reason in (_LABELS, _INCOMPLETE, _TOO_MANY)}
-    labels = [name for name, values in _by_bird(traits) if not is_measurement(name, values)]
-    for role, ends in zip(ROLES, (possible.male, possible.female), strict=True):
+    labels = [
+        name
+        for name, values in _by_bird(traits)
+        if name in results or not is_measurement(name, values)
+    ]
+    sides = dict(zip(ROLES, (possible.male, possible.female), strict=True))
+    if census.same_sex:
+        sides = {"sum" if singles else "gap": np.union1d(*sides.values())}
+    least_known = 0.5 if options.missing == "estimate" else 1
+    for role, ends in sides.items():
         numeric = _candidates_traits(census, ends, traits).drop(columns=[group], errors="ignore")
         varying = [name for name in numeric if numeric[name].nunique() > 1 and name.isidentifier()]
         measured = [name for name in varying if name not in labels]
-        complete = [name for name in measured if numeric[name].notna().all()]
+        complete = [name for name in measured if numeric[name].notna().mean() >= least_known]
         usable[role] = complete[:_MOST_TRAITS]
         left_out[_LABELS] += [name for name in varying if name in labels]
         left_out[_INCOMPLETE] += [f"{role}_{name}" for name in measured if name not in complete]
         left_out[_TOO_MANY] += [f"{role}_{name}" for name in complete[_MOST_TRAITS:]]
-    stayed, parted = transitions(possible.responses, possible.available)
+    stayed, parted = possible.transitions()
     formula = default_pair_formula(
         usable,
         singles=singles,
-        periods=int(possible.available.any(axis=1).sum()),
+        periods=int((possible.available.sum(axis=1) > 0).sum()),
         group=group,
-        groups=members.group.nunique(),
+        groups=study.members.group.nunique(),
         stayed=stayed,
         parted=parted,
+        more=asked_for,
     )
     notes = [
         f"The default formula leaves out {some(dict.fromkeys(names), 8)}, {reason}."
@@ -89,17 +94,6 @@ def _candidates_traits(census: Census, ends: NDArray[np.int64], traits: Traits) 
     return fixed.join(changing.reset_index(drop=True)).select_dtypes("number")
 
 
-def transitions(responses: NDArray[np.float64], available: NDArray[np.bool_]) -> tuple[int, int]:
-    """How often a pair that could meet again stayed together, and how often it parted."""
-    last = np.zeros(responses.shape[1], bool)
-    stayed = parted = 0
-    for now, here in zip(responses, available, strict=True):
-        stayed += int((last & here & (now == 1)).sum())
-        parted += int((last & here & (now == 0)).sum())
-        last = np.where(here, now == 1, last)
-    return stayed, parted
-
-
 def default_pair_formula(
     traits: Mapping[str, list[str]],
     *,
@@ -109,14 +103,15 @@ def default_pair_formula(
     groups: int,
     stayed: int,
     parted: int,
+    more: Sequence[str] = (),
 ) -> str:
     """A formula of terms that these records can identify; `singles` says if any can be single."""
     if not singles:
         # Where every bird must pair, only what belongs to the pair itself can matter.
-        terms = [
-            f"scale(male_{t}):scale(female_{t})" for t in traits["male"] if t in traits["female"]
-        ]
-        terms += ["previous"] * (stayed + parted > 0)
+        both = [t for t in traits.get("male", ()) if t in traits["female"]]
+        terms = [f"scale(male_{t}):scale(female_{t})" for t in both]
+        terms += [f"gap_{t}" for t in traits.get("gap", ())]
+        terms += [*["previous"] * (stayed + parted > 0), *more]
         return " + ".join(["0", *terms]) if terms else "1"
     terms = [f"{role}_{trait}" for role, names in traits.items() for trait in names]
     grouped = [group] if group and group.isidentifier() and 1 < groups <= _MOST_GROUPS else []
@@ -128,4 +123,4 @@ def default_pair_formula(
         terms.append("time")
     # If pairs always stay, or never do, `previous` has no finite estimate.
     terms += ["previous"] * (stayed > 0 and parted > 0)
-    return " + ".join(terms) or "1"
+    return " + ".join([*terms, *more]) or "1"

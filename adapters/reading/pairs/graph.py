@@ -1,7 +1,7 @@
-"""From a census to a graph, its rules, and covariates by period."""
+"""From a census to a graph, its rules, and the records in the order of its items."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -10,72 +10,83 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 import combgraph as cg
-from adapters.matchings import matching
-from adapters.reading.pairs.census import Candidates, Census, State
-from adapters.reading.pairs.individuals import ROLES
+from adapters.reading.pairs.candidates import Candidates
+from adapters.reading.pairs.census import Census, State
+from adapters.reading.pairs.family import pair_bonds
 
 
-@dataclass(frozen=True)
-class Changing:
-    """The traits that change by period, spread over the pairs only when a formula uses them."""
+class Layout(NamedTuple):
+    """The parts of a model that follow from who paired. Each array has a row for each period."""
 
-    traits: pd.DataFrame  # by (bird, period)
-    birds: pd.Index
-    ends: dict[str, NDArray[np.int64]]  # by role, each pair's bird
-    periods: int
-    shared: str | None  # the trait on which both birds of an available pair agree
-
-    @property
-    def variables(self) -> dict[str, tuple[str, str]]:
-        """The role and the trait behind each name."""
-        names = {f"{role}_{trait}": (role, trait) for trait in self.traits for role in ROLES}
-        if self.shared is not None and self.shared in self.traits:
-            names[self.shared] = ("male", self.shared)
-        return names
-
-    def by_pair(self, name: str) -> NDArray[Any]:
-        """A variable as a (periods, pairs) array."""
-        role, trait = self.variables[name]
-        table = self.traits[trait].unstack(0).reindex(range(self.periods), columns=self.birds)
-        return table.to_numpy(self.traits[trait].dtype)[:, self.ends[role]]
+    constraints: cg.Constraints
+    responses: sp.csr_array
+    available: sp.csr_array
+    b: NDArray[np.float64] | None
+    tight: NDArray[np.bool_] | None
 
 
 def pair_graph(census: Census, pairs: Candidates, fixed: pd.DataFrame) -> nx.Graph:
     """The birds that were ever present, with their fixed traits, and the pairs that could form."""
     G = nx.Graph()
     traits = fixed.reindex(census.birds).to_dict("index")
-    for k in np.flatnonzero(census.state.any(axis=0)):
-        known = {name: v for name, v in traits[census.birds[k]].items() if not pd.isna(v)}
-        G.add_nodes_from([(census.birds[k], known | {"sex": ROLES[int(k >= census.males)]})])
+    ever = np.flatnonzero(census.state.any(axis=0))
+    # With the males first, the graph gives its edges in the order of the candidates.
+    for k in ever[np.argsort(census.second[ever], kind="stable")]:
+        own = traits[census.birds[k]] | ({} if pd.isna(census.sex[k]) else {"sex": census.sex[k]})
+        known = {name: value for name, value in own.items() if not pd.isna(value)}
+        G.add_nodes_from(
+            [(census.birds[k], known | {"anonymous": True} if k >= census.ringed else known)]
+        )
     G.add_edges_from(zip(census.birds[pairs.male], census.birds[pairs.female], strict=True))
     return G
 
 
-def pair_rules(
-    G: nx.Graph, census: Census, everyone_pairs: bool
-) -> tuple[cg.Constraints, NDArray[np.float64] | None, NDArray[np.bool_] | None]:
+def lay_out(
+    G: nx.Graph,
+    *,
+    census: Census,
+    pairs: Candidates,
+    singles: bool,
+    mates: Mapping[str, int],
+    extra_mate: bool,
+    facts: Mapping[str, Any],
+) -> Layout:
     """The rules on `G`, their right sides by period, and those known to be met exactly."""
-    mates = np.zeros(census.state.shape)
-    for role in ROLES:
-        np.add.at(mates, (census.pairs.period, census.pairs[role]), 1)
     nodes = census.birds.get_indexer(list(G))
-    mates, partnered = mates[:, nodes], census.state[:, nodes] == State.UNIDENTIFIED
-    if everyone_pairs:
-        return matching(G, sides="sex", perfect=True), np.hstack([mates, 0 - mates]), None
-    constraints, b = matching(G, sides="sex"), None
-    several = np.flatnonzero((mates > 1).any(axis=0))
-    if len(several):
+    state, had, room = (
+        census.state[:, nodes],
+        census.mates()[:, nodes],
+        census.capacities(mates)[nodes],
+    )
+    present, seeking = state != State.ABSENT, state == State.UNIDENTIFIED
+    several = np.flatnonzero((had > 1).any(axis=0) & (singles and not mates))
+    constraints = pair_bonds(
+        G,
+        perfect=not singles,
+        same_sex=census.same_sex,
+        mates=dict(mates),
+        extra_mate=extra_mate,
+        given=list(census.birds[nodes[several]]),
+        facts=facts,
+    )
+    # A bird with an unidentified partner has room for just that one, so that its rule is tight.
+    # Whether it has a first mate does not depend on its room for a second.
+    b, tight = None, seeking if seeking.any() else None
+    if not singles:
+        most = had if not mates else present if extra_mate else present * room
+        b = np.hstack([most, 0.0 - (present if mates else had)])
+    elif len(several):
         # A capacity alone would count filling it as evidence, though the records chose it.
-        given = np.where(mates > 1, mates, 0)[:, several]
-        b = np.hstack([np.maximum(mates, 1), 0 - given])
-        partnered = np.hstack([partnered, np.zeros(given.shape, bool)])
-        constraints = cg.Constraints(
-            sp.vstack([constraints.A, -constraints.A[several]]),
-            np.concatenate([constraints.b, np.zeros(len(several))]),
-            items=constraints.items,
-            graph=G,
-            on="edges",
-            roles=constraints.roles,
-            rules=[*constraints.rules, *(constraints.rules[k] for k in several)],
-        )
-    return constraints, b, partnered if partnered.any() else None
+        b = np.hstack([np.maximum(had, 1), 0.0 - np.where(had > 1, had, 0)[:, several]])
+        tight = None if tight is None else np.pad(tight, ((0, 0), (0, len(several))))
+    elif not extra_mate and (seeking & (room > 1)).any():
+        b = np.where(seeking, 1.0, room)
+    if not extra_mate:
+        return Layout(constraints, pairs.responses, pairs.available, b, tight)
+    owner = np.repeat(np.arange(len(nodes)), room - 1)
+    exists, had = (present & ~seeking)[:, owner], had[:, owner]
+    # An item that no mate needs is on wherever its utility is positive, and nobody sees that.
+    needed = np.where(had == room[owner], 1, np.where((had > 1) | singles, np.nan, 0))
+    responses = sp.hstack([pairs.responses, sp.csr_array(np.where(exists, needed, 0))], "csr")
+    available = sp.hstack([pairs.available, sp.csr_array(exists)], "csr")
+    return Layout(constraints, responses, available, b, tight)

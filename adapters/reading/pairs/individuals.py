@@ -1,6 +1,5 @@
 """Who the birds are, when they were present, and what was measured on them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -9,6 +8,7 @@ import combgraph as cg
 from adapters.graph_input import SEXES
 from adapters.reading.pairs.column_names import is_age
 from adapters.reading.pairs.marks import find_marks
+from adapters.reading.pairs.options import Options
 from adapters.reading.pairs.periods import NO_TIME, OUTSIDE, Periods
 from adapters.reading.tables import ids, values
 from adapters.reading.tables.reader import Table, variable_name
@@ -17,6 +17,10 @@ from adapters.reading.wording import count, rows_named, some
 
 ROLES = ("male", "female")
 _UNSEXED = {"u", "unknown", "unk", "x", "undetermined", "unsexed"}
+# The model reads these names as something other than a trait.
+_RESERVED = {
+    name: f"bird_{name}" for name in ("anonymous", "auxiliary", "node", "observation", "period")
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,9 @@ class Individuals:
     numbers: pd.DataFrame  # by row, the traits that are numbers
     traits: Traits
     unwanted: pd.DataFrame  # the bird and period of each row that `where` left out
+    last_sex: pd.Series  # by bird, the sex in its latest row that gives one
+    # The bird and period wherever a bird has no row, and is present all the same.
+    implied: pd.DataFrame | None = None
 
     @property
     def name(self) -> str:
@@ -55,7 +62,8 @@ class Individuals:
     @property
     def entries(self) -> pd.DataFrame:
         """Each bird once in each of its periods, and whether it was seen."""
-        return self.rows.groupby(["bird", "period"], sort=False).seen.max().reset_index()
+        rows = self.rows if self.implied is None else pd.concat([self.rows, self.implied])
+        return rows.groupby(["bird", "period"], sort=False).seen.max().reset_index()
 
     @property
     def ids(self) -> pd.Index:
@@ -78,14 +86,17 @@ def read_individuals(
     periods: Periods,
     *,
     id: str,
-    sex: str,
+    sex: str | None,
     time: str | None,
-    unringed: Sequence[str],
+    options: Options,
 ) -> Individuals:
     """Interpret a table of individuals; `unwanted` has the rows that `where` left out of it."""
-    id, sex, seen = table.column(id, "id"), table.column(sex, "sex"), table.find("seen")
+    id, seen = table.column(id, "id"), table.find("seen")
+    if sex:
+        sex = table.find(sex) if options.same_sex and sex == "sex" else table.column(sex, "sex")
     rows = pd.DataFrame({"bird": table.cells[id], "period": periods.of(table, time)})
-    rows["sex"] = table.cells[sex].map({text: _sex(table, sex, text) for text in table.filled(sex)})
+    spelled = {text: _sex(table, sex, text) for text in table.filled(sex)} if sex else {}
+    rows["sex"] = table.cells[sex or id].map(spelled).astype(object)
     if seen and not time:
         table.warnings.append(
             f"{table.name} has no time column, so its column {seen} is not used, and a bird that "
@@ -94,7 +105,7 @@ def read_individuals(
     sightings = {t: _seen(table, seen, t) for t in table.filled(seen)} if seen and time else {}
     rows["seen"] = table.cells[seen or id].map(sightings).astype(float)
     everyone = dict.fromkeys([*rows.bird, *unwanted.cells[id]])
-    marks = find_marks(everyone, everyone, unringed)
+    marks = find_marks(everyone, everyone, options.unringed)
     # A colour code can be NA; with a sex beside it, it is a bird.
     nameless = rows.bird.isin(marks) | ((rows.bird == "NA") & rows.sex.isna())
     rows = _without(rows, nameless, "id", table)
@@ -107,7 +118,14 @@ def read_individuals(
         table.warnings.append(
             f"{table.name} lists {count(both.sum(), 'bird')} under both sexes "
             f"({some(both.index[both])}). Each takes the sex of its column in the pairs, if it has "
-            "one. If two birds share the id, their traits are mixed. Give each id one sex."
+            "one, and otherwise its latest, as a correction. If two birds share the id, their "
+            "traits are mixed. Give each id one sex."
+        )
+    last_sex = rows.sort_values("period", kind="stable").groupby("bird").sex.last().dropna()
+    if completed := list(rows.bird[rows.sex.isna() & rows.bird.isin(last_sex.index)].unique()):
+        table.notes.append(
+            f"In {table.name}, the sex of {count(len(completed), 'bird')} ({some(completed)}) is "
+            "blank in some rows, and is taken from the others."
         )
     rows = _without(rows, rows.period == NO_TIME, "time", table)
     if (outside := rows.period == OUTSIDE).any():
@@ -135,6 +153,7 @@ def read_individuals(
         columns.select_dtypes("number"),
         gather_traits(rows, columns, faults, table),
         others[~others.bird.isin(marks)],
+        last_sex,
     )
 
 
@@ -177,7 +196,7 @@ def gather_traits(
     rows: pd.DataFrame, columns: pd.DataFrame, faults: dict[str, str], table: Table
 ) -> Traits:
     """Sort columns into those that are fixed for a bird and those that change by period."""
-    columns = columns.rename(columns=str.lower)
+    columns = columns.rename(columns=str.lower).rename(columns=_RESERVED)
     by_period = columns.groupby([rows.bird.rename(None), rows.period.rename(None)], sort=False)
     agreed = by_period.first().where(by_period.nunique() == 1)
     for name in columns.select_dtypes("number"):

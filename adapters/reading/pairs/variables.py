@@ -1,5 +1,6 @@
 """The groups, traits and covariates of a pair study that do not come from one plain column."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,30 +9,45 @@ import pandas as pd
 import combgraph as cg
 from adapters.reading.pairs.census import Census, State
 from adapters.reading.pairs.individuals import ROLES, Individuals, Traits, gather_traits
+from adapters.reading.pairs.outcomes import PAIRS
 from adapters.reading.pairs.periods import Periods
-from adapters.reading.pairs.rows import PAIRS
-from adapters.reading.tables.reader import Table
+from adapters.reading.tables.reader import Table, variable_name
 from adapters.reading.tables.strays import stray_values
 from adapters.reading.wording import count, rows_named, some
 
 
 def _by_bird(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each pair row twice, once for each bird: row, period, role and bird."""
+    """Each pair row twice, once for each bird: row, period, the role of its column, and bird."""
     pairs = rows[rows.outcome.isin(PAIRS)].rename_axis("row").reset_index()
+    pairs.loc[pairs.swapped, list(ROLES)] = pairs.loc[pairs.swapped, list(ROLES[::-1])].to_numpy()
     return pairs.melt(["row", "period"], list(ROLES), "role", "bird")
 
 
-def traits_in_pair_file(table: Table, rows: pd.DataFrame) -> Traits:
+def partner_columns(table: Table, columns: Mapping[str, str]) -> dict[str, tuple[str, str]]:
+    """The role and the trait of each column such as male_weight; `columns` names the partners'."""
+    found = {}
+    for column in table.cells.columns.difference(list(columns.values()), sort=False):
+        for role, own in columns.items():
+            for start in (f"{role}_", f"{variable_name(own).lower()}_"):
+                if (name := variable_name(column).lower()).startswith(start):
+                    found[column] = role, name.removeprefix(start)
+    return found
+
+
+def traits_in_pair_file(table: Table, rows: pd.DataFrame, columns: Mapping[str, str]) -> Traits:
     """The traits that a pair file gives in columns such as male_weight and female_weight."""
-    prefixes = tuple(f"{role}{mark}" for role in ROLES for mark in "_ .")
-    others = [column for column in table.cells if not column.lower().startswith(prefixes)]
-    columns, faults = table.variables(others)
-    columns, birds = columns.rename(columns=str.lower), _by_bird(rows)
+    own, birds = partner_columns(table, columns), _by_bird(rows)
+    typed, unread = table.variables([column for column in table.cells if column not in own])
+    meaning = {variable_name(column): found for column, found in own.items()}
     parts = []
     for role in ROLES:
-        own = columns.filter(regex=f"^{role}_").rename(columns=lambda name: name.split("_", 1)[1])
-        parts.append(own.loc[birds.row[birds.role == role]])
-    faults = {name.partition("_")[2]: fault for name, fault in faults.items()}
+        names = {meaning[name][1]: name for name in typed if meaning[name][0] == role}
+        parts.append(
+            typed.loc[birds.row[birds.role == role], list(names.values())].set_axis(
+                list(names), axis=1
+            )
+        )
+    faults = {meaning[name][1]: fault for name, fault in unread.items()}
     both = pd.concat(parts)
     traits = gather_traits(birds, both.reset_index(drop=True), faults, table)
     return replace(traits, doubts=traits.doubts | stray_values(both, table.name))

@@ -10,7 +10,7 @@ from adapters.reading.pairs.individuals import Individuals
 from adapters.reading.pairs.marks import Mark
 from adapters.reading.pairs.mates import second_mates
 from adapters.reading.pairs.options import Options
-from adapters.reading.pairs.rows import LEFT_OUT, PAIRS, Outcome, marked
+from adapters.reading.pairs.outcomes import LEFT_OUT, PAIRS, Outcome, marked
 from adapters.reading.wording import count, rows_named, some
 
 _AMONG_THE_PAIRED = (
@@ -20,6 +20,23 @@ _AMONG_THE_PAIRED = (
 WITHOUT_SINGLES = (
     f"The files do not say who stayed single. {_AMONG_THE_PAIRED} To learn those, give a file of "
     "individuals that lists the unpaired birds too."
+)
+WITHOUT_EXTRA_MATE = (
+    "The formula has no extra_mate, so a second mate is worth as much as the first. Unless that is "
+    "so, the fit predicts too many birds with several mates. Add extra_mate to it."
+)
+WITHOUT_PREVIOUS = (
+    "The formula has previous_{} and no previous, so that term also stands for having been a pair "
+    "at all. Add previous to tell the two apart."
+)
+DISTANCE_UNKNOWN = (
+    "Where a bird has no location yet, its pairs get the mean distance, and are taken to form as "
+    "seldom as pairs that far apart. That biases distance. Add distance_unknown to the formula."
+)
+UNRINGED_AND_PREVIOUS = (
+    "Nobody knows whether an unringed partner is the one from before, so previous is 0 for it, and "
+    "such a reunion counts as a new pair. That raises the intercept and lowers previous. Compare "
+    "with a fit of the periods in which most birds were ringed."
 )
 
 
@@ -36,8 +53,9 @@ def of_rows(rows: pd.DataFrame, name: str, singles: bool, options: Options) -> I
         yield (
             f"In {count(len(cases), 'case')} a bird has several mates in one period. "
             'repeats="all" takes its number of mates as given, which biases the effects of a '
-            "bird's own traits towards zero (a true 0.5 came out as 0.4 in simulations). If mates "
-            'follow one another, use shorter periods, or repeats="first".'
+            "bird's own traits towards zero (a true 0.5 came out as 0.4 in simulations). To fit "
+            "that number, use mates= in its place. If mates follow one another, use shorter "
+            'periods, or repeats="first".'
         )
     if len(lost := pd.concat([those(Outcome.SELF), those(Outcome.BOTH_SEXES)]).sort_index()):
         columns = (set(rows[role]) - {""} for role in ("male", "female"))
@@ -45,7 +63,8 @@ def of_rows(rows: pd.DataFrame, name: str, singles: bool, options: Options) -> I
         yield (
             f"Set aside {told(lost)} because {some(named or lost.male + ' or ' + lost.female)} "
             "cannot be both male and female. Those pairings are lost. Correct the ids or the "
-            "sexes; if an id stands for any partner without a ring, list it in unringed=."
+            "sexes; if an id stands for any partner without a ring, list it in unringed=. "
+            "If birds of one sex can pair, use same_sex=True."
         )
     if len(untimed := those(Outcome.UNTIMED)):
         yield (
@@ -59,7 +78,7 @@ def of_rows(rows: pd.DataFrame, name: str, singles: bool, options: Options) -> I
         yield (
             f"Set aside {told(later)} as later mates, who count as unpaired. That is right where "
             "one mate follows another. Where a bird has several at once, it lowers the chance of "
-            'pairing: compare with repeats="all".'
+            "pairing: fit their number with mates=."
         )
     waiting = those(Outcome.UNIDENTIFIED)
     both = set(waiting.period[waiting.male == ""]) & set(waiting.period[waiting.female == ""])
@@ -70,18 +89,24 @@ def of_rows(rows: pd.DataFrame, name: str, singles: bool, options: Options) -> I
             "a different nest, the chance of pairing is a little too low. Compare with a fit of "
             "the periods in which most partners were identified."
         )
-    unringed, left_out = marked(rows, Mark.UNRINGED), marked(rows, LEFT_OUT)
+    again = those(Outcome.ANONYMOUS)
+    if len(again := again[again.duplicated(["period", "male", "female"])]):
+        yield (
+            f"In {told(again)} a bird has a second unringed partner in one period, which counts "
+            "as another mate. If it is the same one seen again, delete the row."
+        )
+    left_out = marked(rows, LEFT_OUT)
     removed = (
         "The bird is left out of that period while singles stay in, which biases the estimates "
-        "(with 40% unringed, a true 0.5 came out as 0.6 in simulations)."
+        "(with 40% of partners outside, a true 0.5 came out as 0.6 in simulations)."
     )
     for cause, where, remedy in (
-        ("is unringed", unringed, "Compare with a fit of the periods in which most were ringed."),
         ("does not meet the condition", left_out, "Widen where= so that it keeps all who paired."),
         (
             "was not identified, and there are too few free birds for it to be a listed one",
-            ~unringed & ~left_out,
-            "List the missing birds. If a blank means no partner, write single there.",
+            ~left_out,
+            "Say how many birds of each sex are not listed in a period, with anonymous=. If a "
+            "blank means no partner, write single there.",
         ),
     ):
         if len(outsiders := those(Outcome.OUTSIDER, where)):
@@ -107,7 +132,7 @@ def of_census(rows: pd.DataFrame, census: Census, listed: Individuals) -> Iterat
         )
     if census.pairs.empty:
         return
-    state, males = census.state, census.males
+    state, second = census.state, census.second
     unseen = state == State.UNSEEN
     if not np.isin(state, (State.NO_ROW, State.SINGLE)).any():
         yield (
@@ -115,7 +140,11 @@ def of_census(rows: pd.DataFrame, census: Census, listed: Individuals) -> Iterat
             f"estimate. {_AMONG_THE_PAIRED} List the unpaired birds too, and write single as the "
             "partner of those seen alone."
         )
-    elif (unseen[:, :males].any(axis=1) & unseen[:, males:].any(axis=1)).any():
+    elif (
+        unseen.sum(axis=1) > 1
+        if census.same_sex
+        else unseen[:, second].any(axis=1) & unseen[:, ~second].any(axis=1)
+    ).any():
         # A row that names a bird as unseen shows that partners are missed one by one.
         missed = listed.rows[listed.rows.seen == 0]
         used = rows[rows.outcome.isin(PAIRS)].melt("period", ["male", "female"], value_name="bird")

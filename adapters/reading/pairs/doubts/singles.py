@@ -1,6 +1,6 @@
 """Birds that count as single, and perhaps could not have paired."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from adapters.reading.pairs.doubts.categories import categories, is_not
 from adapters.reading.pairs.individuals import ROLES, Individuals
 from adapters.reading.pairs.options import Options
 from adapters.reading.pairs.periods import Periods
+from adapters.reading.tables.reader import variable_name
 from adapters.reading.wording import count, literal, some
 
 _HARDLY = 0.05  # of the pairings expected: misread rings give a few even to chicks
@@ -40,10 +41,17 @@ def _entries(listed: Individuals, census: Census) -> pd.DataFrame:
     return rows.assign(**counts).query("present > 0")
 
 
-def never_paired(listed: Individuals, census: Census, options: Options) -> Iterator[str]:
-    """Categories of the individuals, such as chicks, that stay single beyond all chance."""
+def never_paired(
+    listed: Individuals, census: Census, options: Options, results: Collection[str]
+) -> Iterator[str]:
+    """Categories of the individuals, such as chicks, that stay single beyond all chance.
+
+    The `results` of pairing, such as a clutch, are no such categories.
+    """
     rows, found = _entries(listed, census), []
     for column, cells in categories(listed).items():
+        if variable_name(column).lower() in results:
+            continue
         by_entry = rows.assign(level=cells).groupby(["bird", "period"], sort=False)
         entries = by_entry.first().reset_index()
         entries["level"] = entries.level.where(by_entry["level"].nunique().to_numpy() == 1)
@@ -122,7 +130,7 @@ def presence(listed: Individuals, census: Census, periods: Periods, time: str | 
             )
         return found
     on_list = np.zeros(here.shape, bool)
-    known = listed.rows[listed.rows.bird.isin(census.birds)]
+    known = listed.entries[listed.entries.bird.isin(census.birds)]
     on_list[known.period, census.birds.get_indexer(known.bird)] = True
     on_list = on_list[on_list.any(axis=1)]
     between = np.maximum.accumulate(on_list) & np.maximum.accumulate(on_list[::-1])[::-1]
@@ -130,20 +138,22 @@ def presence(listed: Individuals, census: Census, periods: Periods, time: str | 
         found.append(
             f"In {count(holes, 'case')} a bird is missing from {listed.name} for a period and then "
             "returns. It counts as absent. If it was there and only not caught, singles are "
-            "missed and the chance of pairing is too high. List it for that period too."
+            "missed and the chance of pairing is too high. List it for that period too, or use "
+            'presence="span".'
         )
     return found
 
 
 def _sign_of_turnover(listed: Individuals, census: Census, periods: Periods) -> str | None:
     labels = set(map(str, periods.labels))
+    in_years = 1800 < min(periods.time) <= max(periods.time) < 2200
     for column, cells in categories(listed).items():
         if column_names.is_year(column) and len(labels.intersection(cells)) > 1:
             return f"its column {column} names periods of the study"
         young = column_names.is_age(column) and any(map(column_names.is_young, cells.unique()))
-        if young and min(periods.time) > 1800:
+        if young and in_years:
             return f"{column} shows that some were young during these years"
-    if min(periods.time) > 1800 and (years := max(periods.time) - min(periods.time) + 1) >= 8:
+    if in_years and (years := max(periods.time) - min(periods.time) + 1) >= 8:
         return f"the study lasts {years:.0f} years"
     if _idle_between_bonds(census) < -2:
         return "each bird's pairings fall within a part of the study"
@@ -156,7 +166,7 @@ def _idle_between_bonds(census: Census) -> float:
     A bird that is always there waits as long for its first bond, and after its last, as between
     two. Periods count by their number of pairs, so that a quiet start of the season is no wait.
     """
-    mate = np.where(census.state == State.UNIDENTIFIED, -2, -1)
+    mate = np.where(census.state >= State.UNIDENTIFIED, -2, -1)
     for own, other in (ROLES, ROLES[::-1]):
         mate[census.pairs.period, census.pairs[own]] = census.pairs[other]
     weight = (mate != -1).sum(axis=1)
@@ -173,14 +183,21 @@ def _idle_between_bonds(census: Census) -> float:
     return float((share - _LEEWAY * mean).sum() / np.sqrt(variance.sum())) if telling.any() else 0.0
 
 
-def separate_groups(listed: Individuals, census: Census, group: str | None) -> Iterator[str]:
+def separate_groups(
+    listed: Individuals, census: Census, group: str | None, results: Collection[str]
+) -> Iterator[str]:
     """A trait, such as species, across which no pair ever forms."""
     bonds = census.pairs[list(ROLES)].drop_duplicates()
     for trait, values in () if group else listed.traits.fixed.items():
         his, hers = (values.reindex(census.birds[bonds[role]]).to_numpy() for role in ROLES)
         shares = pd.Series(his).value_counts(normalize=True)
         few = 1 < len(shares) <= len(bonds) / 3
-        if few and (his == hers).all() and (shares**2).sum() ** len(bonds) < 1e-3:
+        if (
+            few
+            and trait not in results
+            and (his == hers).all()
+            and (shares**2).sum() ** len(bonds) < 1e-3
+        ):
             yield (
                 f"No pair ever forms between birds that differ in {trait}, yet each such pair "
                 "counts as one that could have formed, which lowers the intercept and raises "

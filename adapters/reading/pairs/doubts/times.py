@@ -10,8 +10,8 @@ from adapters.reading.pairs.census import Census, State, markets
 from adapters.reading.pairs.doubts.categories import is_not
 from adapters.reading.pairs.individuals import Individuals
 from adapters.reading.pairs.options import Options
+from adapters.reading.pairs.outcomes import Outcome
 from adapters.reading.pairs.periods import Periods
-from adapters.reading.pairs.rows import Outcome
 from adapters.reading.tables.reader import Table, key
 from adapters.reading.wording import literal, some
 
@@ -24,9 +24,10 @@ def _tallies(census: Census, members: pd.DataFrame) -> pd.DataFrame:
     found = {}
     for period, group, *sides in markets(census, members):
         states = [census.state[period, side] for side in sides]
+        each = 2 if census.same_sex else 1
         found[group, period] = (
-            max((state >= State.UNIDENTIFIED).sum() for state in states),
-            min(map(len, states)),
+            max((state >= State.UNIDENTIFIED).sum() for state in states) // each,
+            min(map(len, states)) // each,
             sum(np.isin(state, (State.NO_ROW, State.SINGLE)).sum() for state in states),
         )
     table = pd.DataFrame(list(found.values()), columns=["pairs", "room", "singles"])
@@ -113,7 +114,7 @@ def gaps(
     That selects on the outcome if the birds were there and might well all have been single.
     """
     notes, warnings = [], []
-    room = min(census.males, len(census.birds) - census.males)
+    room = census.room
     pairs = np.bincount(census.pairs.period, minlength=len(periods.labels))
     for text, beside in periods.gaps:
         rate = min(pairs[list(beside)].mean() / max(room, 1), 1)

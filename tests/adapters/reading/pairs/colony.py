@@ -48,7 +48,9 @@ def named(records, *words):
 def pairs_of(records):
     period, edge = np.nonzero(records.responses == 1)
     items = records.constraints.items
-    return {(records.data.index[i], *items[j]) for i, j in zip(period, edge, strict=True)}
+    birds = {bird for bird, anonymous in records.graph.nodes(data="anonymous") if not anonymous}
+    found = zip(records.data.index[period], (items[j] for j in edge), strict=True)
+    return {(time, *pair) for time, pair in found if birds.issuperset(pair)}
 
 
 def assert_alike(records, clean, formula="male_size + female_size + time + previous"):
@@ -58,3 +60,21 @@ def assert_alike(records, clean, formula="male_size + female_size + time + previ
     np.testing.assert_array_equal(records.available, clean.available)
     ours, theirs = (r.model(formula).problem.design.shared.toarray() for r in (records, clean))
     np.testing.assert_array_equal(ours, theirs)
+
+
+def quietly(function, *arguments, **options):
+    with warnings.catch_warnings(action="ignore", category=cg.CombgraphWarning):
+        return function(*arguments, **options)
+
+
+def column(scenario, term):
+    """A column of a design, by period and pair."""
+    design, items = scenario.design, scenario.constraints.items
+    values = design.shared[:, [design.terms.index(term)]].toarray().ravel()
+    cells = zip(scenario.observations[design.cells.observation], design.cells.item, strict=True)
+    return {(time, *items[j]): value for (time, j), value in zip(cells, values, strict=True)}
+
+
+def variable(records, name):
+    """A variable's value for each period and pair."""
+    return column(quietly(records.model, f"0 + {name}").scenario(), name)

@@ -27,11 +27,11 @@ def test_placeholder():
         ("XX.XX|XX.XX", "Unringed 12"),
     ],
 )
-def test_a_partner_without_a_ring_takes_its_mate_out_and_is_warned_of(hers, his):
+def test_a_partner_without_a_ring_is_an_anonymous_bird(hers, his):
     records = read(PLACEHOLDER.replace({"UR": hers, "0": his}), BIRDS)
     assert pairs_of(records) == REAL
-    assert records.available.sum(axis=1).tolist() == [20] * 6
-    assert named(records, "In 6 rows", "unringed", "biases")
+    assert (records.responses == 1).sum() == 18 and not records.warnings
+    assert records.rows.outcome.str.contains("unringed partner").sum() == 6
 
 
 @pytest.mark.parametrize("mark", ["U", "Unkn.", "????", "9999", "-9", "inconnu", "not read", "x"])

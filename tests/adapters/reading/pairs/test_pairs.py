@@ -68,7 +68,6 @@ def test_not_seen_single_and_unidentified_are_kept_apart():
 @pytest.mark.parametrize(
     ("rows", "left"),
     [
-        ("1,A,x\n1,B,unringed\n", {"Ax", "Ay", "Az", "Cx", "Cy", "Cz"}),
         ("1,A,x\n1,B,\n1,none,y\n1,none,z\n", {"Ax", "Ay", "Az", "Cx", "Cy", "Cz"}),
         ("1,A,x\n1,B,\n1,C,\n1,none,y\n", {"Ax", "Ay"}),
     ],

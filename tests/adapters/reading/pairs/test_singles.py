@@ -31,7 +31,7 @@ def remedy(warning):
 
 
 def test_clean_studies_draw_no_warning():
-    simulated = CASES.parents[3] / "datasets/simulated/matching"
+    simulated = CASES.parents[4] / "datasets/simulated/matching"
     for files in (
         (CASES / "colony/pairs.csv", CASES / "colony/individuals.csv"),
         (P, ONCE),
