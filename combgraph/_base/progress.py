@@ -16,7 +16,8 @@ class _Lines(tqdm):  # type: ignore[type-arg]
 
     def display(self, msg: str | None = None, pos: int | None = None) -> Any:
         elapsed, closing = self.format_dict["elapsed"], msg == ""
-        if closing or elapsed >= self._due:
+        unfinished = self.n < self.total  # The end is told once, on closing.
+        if closing or (unfinished and elapsed >= self._due):
             self._due = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
             print(self, file=sys.stderr, flush=True)
         return False  # Nothing is left on the screen for tqdm to wipe.
