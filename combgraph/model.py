@@ -179,7 +179,7 @@ class Model:
 
     @property
     def priors(self) -> pd.DataFrame:
-        """The mean and sd of each coefficient's prior, and the scale of each spread's."""
+        """The mean and sd of each coefficient's prior, and the scale of each random effect's."""
         return self._specification.priors
 
     @property

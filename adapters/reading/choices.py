@@ -118,12 +118,12 @@ def read_choices(
             "Remove it, or give observation= all the columns that tell two choices apart."
         )
 
-    def spread(column: Any, fill: Any) -> np.ndarray:
+    def by_alternative(column: Any, fill: Any) -> np.ndarray:
         grid = np.full((len(labels), len(names)), fill, np.asarray(column).dtype)
         grid[i, j] = column
         return grid
 
-    responses = spread(_marks(read, chosen, alternative, i), 0.0)
+    responses = by_alternative(_marks(read, chosen, alternative, i), 0.0)
     ones, unknown = (responses == 1).sum(axis=1), np.isnan(responses).any(axis=1)
     if len(wrong := np.flatnonzero((ones > 1) | ((ones == 0) & ~unknown))):
         raise cg.CombgraphError(
@@ -147,8 +147,10 @@ def read_choices(
         responses,
         tuple(notes),
         data,
-        available=spread(np.ones(len(i), bool), False),
-        item_data={name: spread(columns[name], np.nan) for name in columns if name not in own},
+        available=by_alternative(np.ones(len(i), bool), False),
+        item_data={
+            name: by_alternative(columns[name], np.nan) for name in columns if name not in own
+        },
         _faults=faults,
         warnings=tuple(_doubts(read, data, keys)),
     )

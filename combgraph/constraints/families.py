@@ -39,8 +39,8 @@ def family(adapter: Callable[P, C]) -> Callable[P, C]:
         constraints = copy.copy(adapter(*args, **kwargs))
         options: dict[str, Any] = {}
         for key, value in list(signature.bind(*args, **kwargs).arguments.items())[1:]:
-            spread = signature.parameters[key].kind is inspect.Parameter.VAR_KEYWORD
-            options |= value if spread else {key: value}
+            unpacked = signature.parameters[key].kind is inspect.Parameter.VAR_KEYWORD
+            options |= value if unpacked else {key: value}
         vars(constraints)["recipe"] = Recipe(name, copy.deepcopy(options, _labels(constraints)))
         return constraints
 

@@ -146,8 +146,8 @@ def _forecast(
             for k in change
             if k in data and np.ndim(change[k]) and not isinstance(change[k], tuple)
         ]
-        spread = {name: np.asarray(change[name])[steps.row] for name in by_row}
-        periods = coded(replace(new.subset(steps.row), data=data, past=past), {**change, **spread})
+        by_step = {name: np.asarray(change[name])[steps.row] for name in by_row}
+        periods = coded(replace(new.subset(steps.row), data=data, past=past), {**change, **by_step})
         held = [name for name in held if name not in change or callable(change[name])]
         held += [*by_row, *_held_conditions(fitted, new, coding)]
     restarts = {step: _carried(states[k], fitted, new) for step, k in steps.restarts.items()}

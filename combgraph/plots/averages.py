@@ -1,7 +1,5 @@
 """Each item's probability, averaged over the observations."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,12 +7,10 @@ from matplotlib.axes import Axes
 from combgraph._base.arguments import whole_number
 from combgraph.plots import reading, style
 from combgraph.plots.style import Canvas
-
-if TYPE_CHECKING:
-    from combgraph.results.prediction.core import Prediction
+from combgraph.results.prediction.core import Prediction
 
 
-def items(prediction: "Prediction", *, max_items: int = 40, ax: Canvas = None) -> Axes:
+def items(prediction: Prediction, *, max_items: int = 40, ax: Canvas = None) -> Axes:
     """Each item's mean probability with its credible interval, beside its observed share.
 
     Beyond `max_items` the likeliest are shown, and the picture says so.

@@ -1,7 +1,5 @@
 """A posterior predictive check: the records' statistic beside those of the replicates."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -9,15 +7,13 @@ from matplotlib.axes import Axes
 
 from combgraph.plots import curves, reading, style
 from combgraph.plots.style import Canvas
-
-if TYPE_CHECKING:
-    from combgraph.results.checks import Check
+from combgraph.results.checks import Check
 
 _MOST_BINS = 30
 _MOST_ENTRIES = 120
 
 
-def check(check: "Check", *, ax: Canvas = None) -> Axes:
+def check(check: Check, *, ax: Canvas = None) -> Axes:
     """The result of ``fit.check``: a histogram for one number, and ranges for several.
 
     Of more than 120 numbers, it shows those furthest from their replicates, and says so.
@@ -30,7 +26,7 @@ def check(check: "Check", *, ax: Canvas = None) -> Axes:
     return panel
 
 
-def _histogram(panel: Axes, check: "Check") -> list[tuple[Artist, str]]:
+def _histogram(panel: Axes, check: Check) -> list[tuple[Artist, str]]:
     values = check.replicates[np.isfinite(check.replicates)]
     bins = np.histogram_bin_edges(values, _MOST_BINS)
     if len(values) and (values % 1 == 0).all():  # each bar holds equally many whole numbers
@@ -42,7 +38,7 @@ def _histogram(panel: Axes, check: "Check") -> list[tuple[Artist, str]]:
     return [(bars, "replicated"), (line, "observed")]
 
 
-def _ranges(panel: Axes, check: "Check", index: pd.Index) -> list[tuple[Artist, str]]:
+def _ranges(panel: Axes, check: Check, index: pd.Index) -> list[tuple[Artist, str]]:
     replicates = pd.DataFrame(check.replicates)
     observed, labels = np.asarray(check.observed), pd.Series(index.to_flat_index())
     surprise = (np.abs(observed - replicates.mean()) / replicates.std()).fillna(0).to_numpy()

@@ -1,7 +1,7 @@
 """The graph itself, weighted by probability: still, or moving through the observations."""
 
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,15 +14,13 @@ from matplotlib.patches import FancyArrowPatch
 
 from combgraph._base.arguments import whole_number
 from combgraph._base.arrays import Floats
+from combgraph.constraints import Constraints
 from combgraph.errors import CombgraphError
 from combgraph.plots import reading, style
 from combgraph.plots.layout import Layout, lay_out_links, lay_out_nodes
 from combgraph.plots.reading import Links, Snapshot
 from combgraph.plots.style import Canvas
-
-if TYPE_CHECKING:
-    from combgraph.constraints import Constraints
-    from combgraph.results.prediction.core import Prediction
+from combgraph.results.prediction.core import Prediction
 
 Painter = Callable[[Snapshot], None]
 _MOST_NAMED = 70  # rows of a column, or nodes of any other layout
@@ -30,7 +28,7 @@ _WIDEST_LINE = 5.0
 
 
 def graph(
-    prediction: "Prediction",
+    prediction: Prediction,
     observation: Hashable | None = None,
     *,
     max_edges: int = 400,
@@ -52,7 +50,7 @@ def graph(
 
 
 def animate(
-    prediction: "Prediction", *, seconds: float = 0.4, max_edges: int = 400, ax: Canvas = None
+    prediction: Prediction, *, seconds: float = 0.4, max_edges: int = 400, ax: Canvas = None
 ) -> FuncAnimation:
     """`graph` with one frame of `seconds` for each observation.
 
@@ -79,7 +77,7 @@ def animate(
 
 
 def _stage(
-    prediction: "Prediction", peak: Snapshot, max_edges: int, ax: Canvas
+    prediction: Prediction, peak: Snapshot, max_edges: int, ax: Canvas
 ) -> tuple[Axes, Painter]:
     """Draw what does not change, for items as strong as in `peak`; the painter does the rest."""
     whole_number("max_edges", max_edges, 1)
@@ -124,9 +122,7 @@ def _weight(share: Floats) -> tuple[Floats, np.ndarray]:
     return 0.25 + _WIDEST_LINE * share, colormaps[style.SHADES](0.2 + 0.8 * np.sqrt(share))
 
 
-def _edges(
-    constraints: "Constraints", peak: Snapshot, most: int, ax: Canvas
-) -> tuple[Axes, Painter]:
+def _edges(constraints: Constraints, peak: Snapshot, most: int, ax: Canvas) -> tuple[Axes, Painter]:
     links = Links.of(constraints)
     strength = links.total(peak.probability)
     existing = np.flatnonzero(links.total(peak.exists))
@@ -200,7 +196,7 @@ def _name_nodes(panel: Axes, layout: Layout, roles: tuple[str, str] | None) -> N
             panel.text(*place, words, ha="center", va="center", size="x-small", bbox=box, zorder=4)
 
 
-def _nodes(constraints: "Constraints", peak: Snapshot, ax: Canvas) -> tuple[Axes, Painter]:
+def _nodes(constraints: Constraints, peak: Snapshot, ax: Canvas) -> tuple[Axes, Painter]:
     kept = reading.strongest(peak.probability, _MOST_NAMED)
     nodes = [constraints.items[k] for k in kept]
     part, layout = lay_out_nodes(constraints, nodes)

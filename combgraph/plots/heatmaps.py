@@ -1,7 +1,7 @@
 """Edge probabilities as a table of shades: one role down, the other across."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,13 +16,11 @@ from combgraph._base.arrays import Floats, Ints
 from combgraph.errors import CombgraphError
 from combgraph.plots import reading, style
 from combgraph.plots.style import Canvas
-
-if TYPE_CHECKING:
-    from combgraph.results.prediction.core import Prediction
+from combgraph.results.prediction.core import Prediction
 
 
 def heatmap(
-    prediction: "Prediction",
+    prediction: Prediction,
     observation: Hashable | None = None,
     *,
     max_nodes: int = 70,

@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from combgraph._base.arrays import Floats, Ints
+from combgraph.constraints import Constraints
 from combgraph.plots.reading import Links
-
-if TYPE_CHECKING:
-    from combgraph.constraints import Constraints
 
 Point = tuple[float, float]
 _MOST_FOR_SPRINGS = 300
@@ -45,7 +43,7 @@ def lay_out(graph: nx.Graph, first_role: set[Hashable] | None = None) -> Layout:
     return Layout("free", _free(graph.to_undirected()))
 
 
-def lay_out_links(constraints: "Constraints", links: Links, kept: Ints, strength: Floats) -> Layout:
+def lay_out_links(constraints: Constraints, links: Links, kept: Ints, strength: Floats) -> Layout:
     """Lay out the `kept` links of a graph, with all of its nodes if no link is left out."""
     whole = constraints.graph
     part = nx.DiGraph() if whole.is_directed() else nx.Graph()
@@ -62,7 +60,7 @@ def lay_out_links(constraints: "Constraints", links: Links, kept: Ints, strength
     return lay_out(part, {u for u, _ in edges})
 
 
-def lay_out_nodes(constraints: "Constraints", nodes: list[Hashable]) -> tuple[nx.Graph, Layout]:
+def lay_out_nodes(constraints: Constraints, nodes: list[Hashable]) -> tuple[nx.Graph, Layout]:
     """The part of a graph between some of its nodes, in their order, and its layout."""
     whole = constraints.graph
     part = nx.DiGraph() if whole.is_directed() else nx.Graph()

@@ -1,21 +1,19 @@
 """What several plots read off a prediction: its time axis, its edges' ends, one observation."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from combgraph._base.arrays import Floats, Ints
+from combgraph.constraints import Constraints
 from combgraph.design.clock import TIME_WORDS
 from combgraph.errors import CombgraphError, first_few
 from combgraph.plots.style import plain
+from combgraph.results.prediction.core import Prediction
 from combgraph.results.prediction.units import is_pairing as is_pairing
-
-if TYPE_CHECKING:
-    from combgraph.constraints import Constraints
-    from combgraph.results.prediction.core import Prediction
 
 
 def is_ordered(values: pd.Series) -> bool:
@@ -49,7 +47,7 @@ def timeline(data: pd.DataFrame, x: str | None = None) -> pd.Series:
     return labels
 
 
-def captions(prediction: "Prediction") -> list[str]:
+def captions(prediction: Prediction) -> list[str]:
     """A few words for each observation, such as "week 9"."""
     line = timeline(prediction.data)
     return [f"{line.name} {plain(value)}" for value in line]
@@ -64,13 +62,13 @@ class Snapshot(NamedTuple):
     recorded: np.ndarray  # (d,) of bool; all False on average, and where there are no records
 
 
-def existing(prediction: "Prediction") -> np.ndarray:
+def existing(prediction: Prediction) -> np.ndarray:
     """Which items there are to draw in each observation, (n, d)."""
     exists, units = prediction._tables.present(False), prediction._tables.units
     return exists if units.drawn.all() else exists & units.drawn
 
 
-def snapshot_at(prediction: "Prediction", row: int, caption: str) -> Snapshot:
+def snapshot_at(prediction: Prediction, row: int, caption: str) -> Snapshot:
     """The items in the observation at a position."""
     probability = prediction.probability.to_numpy()[row]
     records = prediction.observed
@@ -81,7 +79,7 @@ def snapshot_at(prediction: "Prediction", row: int, caption: str) -> Snapshot:
     return Snapshot(caption, probability * exists, exists, recorded & exists)
 
 
-def snapshot(prediction: "Prediction", observation: Hashable | None, **columns: Any) -> Snapshot:
+def snapshot(prediction: Prediction, observation: Hashable | None, **columns: Any) -> Snapshot:
     """The items in the observation with a label or those values; by default, their means."""
     n, d = prediction.probability.shape
     if observation is not None or columns or n == 1:
@@ -101,7 +99,7 @@ class Links(NamedTuple):
     of_item: Ints  # (d,)
 
     @classmethod
-    def of(cls, constraints: "Constraints") -> "Links":
+    def of(cls, constraints: Constraints) -> "Links":
         """The links of constraints whose items are edges."""
         nodes = list(constraints.graph)
         place = {node: k for k, node in enumerate(nodes)}

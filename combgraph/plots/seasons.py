@@ -1,7 +1,6 @@
 """Probability along time or a covariate: the picture behind `Prediction.plot`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,13 @@ from combgraph.plots.averages import items
 from combgraph.plots.curves import Curve, Parts, draw_curves
 from combgraph.plots.graphs import graph
 from combgraph.plots.style import Canvas, Panels
-
-if TYPE_CHECKING:
-    from combgraph.results.prediction.core import Prediction
+from combgraph.results.prediction.core import Prediction
 
 _MOST_SERIES = 8
 
 
 def season(
-    prediction: "Prediction",
+    prediction: Prediction,
     by: str | Sequence[str] | None = None,
     *,
     x: str | None = None,
@@ -94,8 +91,8 @@ def _only_axis(data: pd.DataFrame) -> str | None:
 
 def _is_function_of(line: pd.Series, table: pd.DataFrame) -> bool:
     """Whether observations at one x have one probability, so that a line can stand for them."""
-    spread = table["probability"].groupby(line[table.index].to_numpy()).agg(np.ptp)
-    return bool((spread <= 8 * table["mc_error"].max() + 1e-9).all())
+    ranges = table["probability"].groupby(line[table.index].to_numpy()).agg(np.ptp)
+    return bool((ranges <= 8 * table["mc_error"].max() + 1e-9).all())
 
 
 def _title(names: list[str], values: Sequence[object]) -> str:
@@ -108,7 +105,7 @@ def _title(names: list[str], values: Sequence[object]) -> str:
     )
 
 
-def grouped(prediction: "Prediction", by: list[str], of: str = "nodes") -> pd.DataFrame:
+def grouped(prediction: Prediction, by: list[str], of: str = "nodes") -> pd.DataFrame:
     """`Prediction.groups`, indexed by observation number, with each group named in words.
 
     The column `panel` names the values of `by`, and `series` the role, if nodes have one.
@@ -126,7 +123,7 @@ def grouped(prediction: "Prediction", by: list[str], of: str = "nodes") -> pd.Da
     return named[named["series"].isin(roles)] if roles else named
 
 
-def _group_curves(prediction: "Prediction", by: list[str], of: str, line: pd.Series) -> list[Curve]:
+def _group_curves(prediction: Prediction, by: list[str], of: str, line: pd.Series) -> list[Curve]:
     table = grouped(prediction, by, of)
     order = [*(prediction.constraints.roles or ()), ""]
     panels = {title: k for k, title in enumerate(table["panel"].unique())}
@@ -139,7 +136,7 @@ def _group_curves(prediction: "Prediction", by: list[str], of: str, line: pd.Ser
 
 
 def _item_curves(
-    prediction: "Prediction", splits: list[str], line: pd.Series, most: int
+    prediction: Prediction, splits: list[str], line: pd.Series, most: int
 ) -> list[Curve]:
     data = prediction.data.reset_index(drop=True)
     series = {"": data}

@@ -50,9 +50,9 @@ def summarise(
 
     def statistics(draws: Floats) -> Floats:
         rows = np.sort(draws.reshape(len(draws), -1))
-        spread = rows.std(axis=1, ddof=1) if rows.shape[1] > 1 else np.full(len(rows), np.nan)
+        sd = rows.std(axis=1, ddof=1) if rows.shape[1] > 1 else np.full(len(rows), np.nan)
         interval = np.quantile(rows, ends, axis=1)
-        return np.column_stack([rows.mean(axis=1), spread, *interval, convergence(draws)])
+        return np.column_stack([rows.mean(axis=1), sd, *interval, convergence(draws)])
 
     tables = []
     for variable in variables(posterior, effects):

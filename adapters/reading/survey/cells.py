@@ -49,7 +49,7 @@ class Cells:
                 found |= self._many(f)
             elif (column := self.columns.get(f.node)) is not None:
                 meanings = self._chosen(f, column) if f.choices else self._free(f, column)
-                found[f.node] = self._spread(column, meanings)
+                found[f.node] = self._by_respondent(column, meanings)
         return found
 
     def with_unlisted(self, f: Field) -> Field:
@@ -77,7 +77,7 @@ class Cells:
         )
         return replace(f, choices=(*(f.choices if listed else ()), *map(Choice, sorted(texts))))
 
-    def _spread(self, column: str, meanings: Mapping[str, object]) -> NDArray[np.object_]:
+    def _by_respondent(self, column: str, meanings: Mapping[str, object]) -> NDArray[np.object_]:
         at, texts = pd.factorize(self.table.cells[column])
         return np.fromiter((meanings[text] for text in texts), object, len(texts))[at]
 
@@ -208,7 +208,7 @@ class Cells:
                 meanings[text] = BLANK
         if strange := [text for text in self._texts(column) if text not in meanings]:
             raise self._neither(f.name, column, strange)
-        return self._spread(column, meanings)
+        return self._by_respondent(column, meanings)
 
     def _with_cell(
         self, f: Field, column: str, boxes: dict[str, NDArray[np.object_]]
@@ -228,7 +228,7 @@ class Cells:
             listed = {
                 t: BLANK if codes is None else float(code in codes) for t, codes in lists.items()
             }
-            merged[code] = box = self._spread(column, listed)
+            merged[code] = box = self._by_respondent(column, listed)
             if code in boxes:
                 differ |= ((box == 1.0) & (boxes[code] == 0.0)) | (
                     (box == 0.0) & (boxes[code] == 1.0)

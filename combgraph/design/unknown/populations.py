@@ -31,7 +31,7 @@ class Population(NamedTuple):
     names: list[Any] | None  # the trait's values in all roles, unless it is a number
     classes: Floats | None
     logged: bool  # whether it is the logarithm that is normal
-    spread: float  # the prior's guess at the sd
+    guessed_sd: float  # the prior's guess at the sd
 
     @property
     def parameters(self) -> list[str]:
@@ -63,7 +63,7 @@ class Population(NamedTuple):
         centre, weight = values[: len(self.known)].mean(), _MEAN_WEIGHT + len(values)
         shift = (values - centre).sum() / weight
         squares = np.square(values - centre).sum() - weight * shift**2
-        squares += _VARIANCE_WEIGHT * self.spread**2
+        squares += _VARIANCE_WEIGHT * self.guessed_sd**2
         sd = np.sqrt(squares / random.chisquare(_VARIANCE_WEIGHT + len(values)))
         return np.array([random.normal(centre + shift, sd / np.sqrt(weight)), sd])
 
@@ -137,7 +137,7 @@ def _of_trait(
     everyone = pd.concat(known.values()).infer_objects()
     if everyone.dtype.kind in "mM":
         return []
-    names, spread = None, 0.0
+    names, guessed_sd = None, 0.0
     if everyone.dtype.kind in "iuf":
         numbers = {role: values.to_numpy(float) for role, values in known.items()}
         distinct = np.unique(everyone.to_numpy(float))
@@ -151,8 +151,8 @@ def _of_trait(
     if not as_classes:
         normal = [np.log(values) if logged else values for values in numbers.values()]
         within = np.concatenate([values - values.mean() for values in normal])
-        spread = float(within.std() or np.concatenate(normal).std())
-        if not spread > 1e-12 * abs(normal[0][0]):
+        guessed_sd = float(within.std() or np.concatenate(normal).std())
+        if not guessed_sd > 1e-12 * abs(normal[0][0]):
             if gaps:
                 raise CombgraphError(
                     f"{name} cannot be estimated: every known value is {everyone.iloc[0]:g}, which "
@@ -168,7 +168,7 @@ def _of_trait(
             names,
             np.unique(own) if as_classes else None,
             logged,
-            spread,
+            guessed_sd,
         )
         for role, own in numbers.items()
     ]

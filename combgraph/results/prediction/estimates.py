@@ -99,8 +99,8 @@ def _quantiles(values: Floats, level: float) -> Floats:
 def _reliability(one: Floats, other: Floats) -> Floats:
     """The share of the variance of the halves' average that is not noise (Spearman and Brown)."""
     one, other = (half - half.mean(axis=1, keepdims=True) for half in (one, other))
-    spread = np.sqrt((one**2).sum(axis=1) * (other**2).sum(axis=1))
-    correlation = _ratio((one * other).sum(axis=1), spread, 1.0).clip(0, 1)
+    norms = np.sqrt((one**2).sum(axis=1) * (other**2).sum(axis=1))
+    correlation = _ratio((one * other).sum(axis=1), norms, 1.0).clip(0, 1)
     return np.maximum(2 * correlation / (1 + correlation), _LEAST_RELIABILITY)
 
 

@@ -4,8 +4,6 @@ Their chance of being paired is an assumption, so no result gives it. On a direc
 hidden: that a route passes its source is a fact about routes.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -13,14 +11,12 @@ from combgraph._base.arrays import Bools, Floats
 from combgraph._base.rows import TOLERANCE
 from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.solving import solve
+from combgraph.design.scenario import Scenario
 from combgraph.results.prediction.statistics import are_pairs
 from combgraph.results.prediction.units import Units
 
-if TYPE_CHECKING:
-    from combgraph.design.scenario import Scenario
 
-
-def settled_nodes(scenario: "Scenario", units: Units, keeps_rules: bool = True) -> Bools:
+def settled_nodes(scenario: Scenario, units: Units, keeps_rules: bool = True) -> Bools:
     """(n, nodes): those that are present and must pair, or that are left with nobody by that."""
     n, plan = len(scenario.observations), scenario.plan
     demanding = (scenario.b < -TOLERANCE).any(axis=1, keepdims=True)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,10 +12,8 @@ from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph._base.rows import TOLERANCE
 from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.responding import Responder
+from combgraph.design.scenario import Scenario
 from combgraph.results.prediction.tally import Lines
-
-if TYPE_CHECKING:
-    from combgraph.design.scenario import Scenario
 
 _ROUNDS, _ROUNDING = 30, 1e-13
 
@@ -61,7 +59,7 @@ class Situation(NamedTuple):
         return None
 
 
-def plan_of(scenario: "Scenario", keeps_rules: bool) -> Plan:
+def plan_of(scenario: Scenario, keeps_rules: bool) -> Plan:
     """The scenario's plan, or one in which every available item is free."""
     if keeps_rules:
         return scenario.plan
@@ -71,7 +69,7 @@ def plan_of(scenario: "Scenario", keeps_rules: bool) -> Plan:
     return Plan(exists, np.zeros_like(exists), exists, (), np.zeros(0, int))
 
 
-def situation_key(scenario: "Scenario", observation: int, items: Ints) -> Hashable:
+def situation_key(scenario: Scenario, observation: int, items: Ints) -> Hashable:
     """Equal for two observations only if they have the same feasible responses."""
     return items.tobytes(), scenario.b[observation].tobytes() if len(scenario.b) > 1 else None
 
@@ -79,7 +77,7 @@ def situation_key(scenario: "Scenario", observation: int, items: Ints) -> Hashab
 class Situations:
     """Makes each distinct situation once."""
 
-    def __init__(self, scenario: "Scenario", sets: sp.csr_array, keeps_rules: bool) -> None:
+    def __init__(self, scenario: Scenario, sets: sp.csr_array, keeps_rules: bool) -> None:
         self._scenario, self._keeps_rules = scenario, keeps_rules
         self._plan = plan_of(scenario, keeps_rules)
         self._A, self._sets = sp.csc_array(scenario.constraints.written_rules), sp.csc_array(sets)

@@ -1,6 +1,6 @@
-"""The spreads of the random effects, moved both with and against their effects.
+"""The sds of the random effects, moved both with and against their effects.
 
-Drawing a spread given its effects works well when the data pin the effects down. Stretching it
+Drawing an sd given its effects works well when the data pin the effects down. Stretching it
 together with them works well when they do not. Doing both works in either case.
 """
 
@@ -19,7 +19,7 @@ _WANTED_ACCEPTANCE = 0.44
 
 
 class GroupSds:
-    """One chain's spreads, in the order of the design's groups."""
+    """One chain's sds, in the order of the design's groups."""
 
     def __init__(self, regression: Regression, collapsed: Collapsed, stream: Stream) -> None:
         groups = regression.design.groups
@@ -33,7 +33,7 @@ class GroupSds:
         self._publish()
 
     def update(self, tuning_rate: float, mapper: Mapper) -> None:
-        """Move every spread, leaving the collapsed step's point evaluated."""
+        """Move every sd, leaving the collapsed step's point evaluated."""
         current = self._collapsed.log_likelihood(self._collapsed.point, mapper)
         for k in range(len(self.sd)):
             chance = self._stretch(k, float(current[0]), mapper)
@@ -47,7 +47,7 @@ class GroupSds:
         return {"sd": self.sd, "stride": self._stride}
 
     def _stretch(self, k: int, log_likelihood: float, mapper: Mapper) -> float:
-        """A random walk on the spread's signed value, with the standardised effects fixed."""
+        """A random walk on the sd's signed value, with the standardised effects fixed."""
         point, trial = self._collapsed.point, self._collapsed.trial
         proposed = self.sd[k] + self._stride[k] * normal(self._stream)
         trial.position[:] = point.position

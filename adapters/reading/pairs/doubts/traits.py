@@ -62,10 +62,10 @@ def _apart(values: pd.Series, cells: pd.Series, entry: pd.Series) -> tuple[str, 
     if mixed.empty:
         return None
     shifts = (mixed.value - mixed.groupby("entry").value.transform("mean")).groupby(mixed.level)
-    spread = (table.value - table.groupby("level").value.transform("mean")).std()
+    sd = (table.value - table.groupby("level").value.transform("mean")).std()
     young = [level for level in shifts.groups if column_names.is_young(level)]
     # With few rows, a level may be far from the others by the luck of measuring.
-    beyond = shifts.mean().abs() > spread * (0.5 + 1 / np.sqrt(shifts.size()))
+    beyond = shifts.mean().abs() > sd * (0.5 + 1 / np.sqrt(shifts.size()))
     if not young and not beyond.any():
         return None
     level = young[0] if young else shifts.mean().idxmin()  # the young are the small ones
