@@ -38,6 +38,10 @@ def matching(
 
     A response may also be a dict from each node to its partner. An entry of a ``b=`` column is a
     dict of the capacities that differ in that observation.
+
+    >>> pairs = matching(nx.Graph([("M1", "F1"), ("M1", "F2"), ("M2", "F2")]))
+    >>> pairs.is_feasible([{"M1": "F1", "M2": "F2"}, [("M1", "F1"), ("M1", "F2")]]).tolist()
+    [True, False]
     """
     require_graph(G, "matching", directed=False)
     if loops := list(nx.nodes_with_selfloops(G)):
