@@ -141,3 +141,9 @@ def test_it_agrees_with_one_program_over_every_feasible_response(rules):
         verdicts.append(best.fun < -1e-6)
         assert found.leading.any() == found.unbounded.any() == verdicts[-1], seed
     assert 0 < sum(verdicts) < len(verdicts)
+
+
+def test_only_the_option_that_nobody_chose_is_blamed():
+    modes = adapters.choice(["bus", "car", "train", "bike", "boat"])
+    _, message = warned(modes, np.eye(5)[np.arange(40) % 4], per_item="1")
+    assert message.startswith("Intercept[boat] separates") and "bus" not in message

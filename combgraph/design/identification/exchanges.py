@@ -37,6 +37,13 @@ class Exchanges:
         """Rows for a sample of the cells that can be switched alone. They need no solver."""
         return self._rows(self._alone, np.arange(len(self._alone)), self._problem.start)
 
+    def assorted(self) -> sp.csr_array:
+        """Rows for the steps to a random response in each observation."""
+        utilities = self._random.standard_normal(self._cells.shape)
+        recorded, other = self._responses(utilities, slice(None))
+        switched = np.flatnonzero(self._cells.take(other != recorded))
+        return self._rows(switched, self._exchange_of(switched), recorded)
+
     def improving(self, coefficients: Floats) -> sp.csr_array:
         """Rows for some exchanges that gain utility. There are none if every record is the best."""
         plan, cells = self._problem.plan, self._cells

@@ -66,6 +66,7 @@ def _separation(problem: Problem) -> Separation:
             suspects &= _unsettled(rows)
         else:
             found += direction
+    found = _plainest(rows, found)
     unbounded = abs(found) > TIE
     return Separation(_leading(rows, found, unbounded), unbounded)
 
@@ -82,7 +83,7 @@ def _solver(
 def _spanning(exchanges: Exchanges) -> sp.csr_array:
     """Exchanges enough that a direction which moves none of them is merely unidentified."""
     rows, random = exchanges.single(), np.random.default_rng(0)
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         solve, ridge = _solver(rows)
         unseen = solve(ridge * solve(ridge * random.standard_normal(rows.shape[1])))
         if abs(unseen).max() < _CLEAR:
@@ -90,6 +91,8 @@ def _spanning(exchanges: Exchanges) -> sp.csr_array:
         more = [exchanges.improving(sign * unseen) for sign in (1, -1)]
         if not any(part.shape[0] for part in more):
             break
+        # Observations that are alike all take the same step, which finds a rare option slowly.
+        more += [exchanges.assorted()] if done else []
         rows = sp.vstack([rows, *more], format="csr")
     return rows
 
@@ -129,8 +132,30 @@ def _proposal(rows: sp.csr_array, wanted: Bools, suspects: Bools) -> Floats:
     return direction / size if size > _CLEAR and losses.min() > -TIE * size else 0 * direction
 
 
+def _plainest(rows: sp.csr_array, direction: Floats) -> Floats:
+    """The same direction less its unidentified part, so as to blame the fewest coefficients.
+
+    To raise all the options of a choice but one is to lower that one.
+    """
+    used = np.flatnonzero(abs(direction) > TIE)
+    if len(used) < 2:
+        return direction
+    part = rows[:, used]
+    part = part[np.diff(part.indptr) > 0]
+    cost = np.where(_one_sided(part), _CLEAR, 1)
+    result = linprog(np.tile(cost, 2), A_eq=sp.hstack([part, -part]), b_eq=part @ direction[used])
+    plain = direction.copy()
+    if result.success:
+        plain[used] = np.subtract(*result.x.reshape(2, -1))
+    return plain
+
+
+def _one_sided(rows: sp.csr_array) -> Bools:
+    return ((rows > 0).sum(axis=0) == 0) != ((rows < 0).sum(axis=0) == 0)
+
+
 def _leading(rows: sp.csr_array, direction: Floats, unbounded: Bools) -> Bools:
     """Those that separate alone, and the large ones too if these do not explain it all."""
-    alone = unbounded & (((rows > 0).sum(axis=0) == 0) != ((rows < 0).sum(axis=0) == 0))
+    alone = unbounded & _one_sided(rows)
     unexplained = (rows @ direction > _CLEAR) & (abs(rows) @ alone == 0)
     return alone | (unexplained.any() & (abs(direction) > _LARGE * min(abs(direction).max(), 1)))
