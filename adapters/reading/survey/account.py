@@ -85,6 +85,24 @@ def rule_count(form: Form, fitted: Collection[str]) -> int:
     return sum(first in fitted and second in fitted for first, second in form.dependence.edges)
 
 
+def rules_used(system: System) -> int:
+    """Those pairs that are rules of the model."""
+    fitted, edges = system.questions, system.form.dependence.edges
+    return sum(p in fitted and q in fitted and not fitted[q].field.no_rule for p, q in edges)
+
+
+def questions_and_items(system: System) -> str:
+    """Such as "3 questions (7 items)"."""
+    questions, items = len(system.questions), len(system.items)
+    return count(questions, "question") + f" ({count(items, 'item')})" * (items > questions)
+
+
+def answered(system: System, answers: Answers) -> dict[str, np.ndarray]:
+    """For each question, the rows that hold an answer to it."""
+    there = (answers.given >= 0) & ~answers.closed
+    return {name: there[:, q.columns].any(axis=1) for name, q in system.questions.items()}
+
+
 def form_notes(system: System, exported: Collection[Node], selects: bool) -> Iterator[str]:
     """How the conditions are used, and what was left out."""
     form, fitted = system.form, system.questions
@@ -111,7 +129,7 @@ def form_notes(system: System, exported: Collection[Node], selects: bool) -> Ite
         rules = rule_count(form, {*fitted, *(f.name for f in more)}) - rule_count(form, fitted)
         yield (
             f"With selects=True, {count(len(more), 'more question')} would be fitted, as "
-            f"{count(sum(len(f.choices) for f in more), 'option')}, with "
+            f"{count(sum(len(f.choices) for f in more), 'option')}, with up to "
             f"{count(rules, 'more rule')}."
         )
 
@@ -202,9 +220,9 @@ def perhaps_yes_no(form: Form, exported: Collection[Node]) -> Iterator[str]:
             )
 
 
-def tally(answers: Answers, rows: pd.Index, counts: np.ndarray) -> Iterator[str]:
+def tally(answers: Answers, rows: pd.Index) -> Iterator[str]:
     """The notes on what the cells held."""
-    given, closed, there = answers.given, answers.closed, answers.available
+    given, closed, there, counts = answers.given, answers.closed, answers.available, answers.counts
     kinds = {
         "yes": there & (given == YES),
         "no": there & (given == NO),
@@ -243,8 +261,9 @@ def answer_warnings(system: System, answers: Answers, table: Table) -> Iterator[
         blank = ((given == EMPTY) & ~answers.closed[:, question.columns]).all(axis=1)
         ticks_only = not system.form.platform and (given == YES).any() and not (given == NO).any()
         optional = system.form.platform == "xlsform" and f.kind == "many" and not f.required
-        if (ticks_only or optional) and blank.sum() > max(4, (given == YES).any(axis=1).sum() / 10):
-            blanks[name] = blank.sum()
+        silent, ticking = answers.counts @ blank, answers.counts @ (given == YES).any(axis=1)
+        if (ticks_only or optional) and silent > max(4, ticking / 10):
+            blanks[name] = silent
     if aside:
         places = "; ".join(f"{name} in {rows_named(rows[at])}" for name, at in aside.items())
         yield (

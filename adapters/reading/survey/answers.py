@@ -14,13 +14,17 @@ from adapters.reading.survey.system import Floats, Question, System, assumed
 from adapters.reading.survey.walk import on_platform, walk
 
 Bools = NDArray[np.bool_]
+Counts = NDArray[np.int64]  # how many respondents each row stands for
 EMPTY = -1
 
 
 class Entries:
     """What an export holds, before any rule is applied."""
 
-    def __init__(self, form: Form, recorded: Columns, copies: Mapping[str, Bools], n: int) -> None:
+    def __init__(
+        self, form: Form, recorded: Columns, copies: Mapping[str, Bools], counts: Counts
+    ) -> None:
+        self.counts, n = counts, len(counts)
         fitted = [f for f in form if f.items]
         # (n, items) of YES, NO, EMPTY and UNKNOWN
         self.given = np.hstack(
@@ -65,6 +69,7 @@ class Answers(NamedTuple):
     closed: Bools  # it is known that the question was not to be asked
     available: Bools
     truths: Floats
+    counts: Counts
 
 
 def decide(system: System, entries: Entries) -> Answers:
@@ -90,7 +95,8 @@ def decide(system: System, entries: Entries) -> Answers:
         known[:, question.columns], closed[:, question.columns] = responses, shut
         given[:, question.columns] = own
         possible[np.ix_(absent, question.columns)] = 0
-    return Answers(given, known[:, :d].copy(), closed, np.isnan(possible[:, :d]), known[:, d:])
+    available = np.isnan(possible[:, :d])
+    return Answers(given, known[:, :d].copy(), closed, available, known[:, d:], entries.counts)
 
 
 def _past_a_gap(system: System, question: Question, known: Floats, entries: Entries) -> Bools:

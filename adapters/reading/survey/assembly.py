@@ -52,43 +52,39 @@ def assemble(survey: Survey, covariates: Collection[str] = ()) -> dict[str, Any]
     table, warnings = replace(survey.table, notes=list(survey.table.notes)), list(survey.warnings)
     form, there = _fitted(survey, covariates, warnings)
     recorded = _recorded(survey, form, table, warnings)
-    entries = Entries(form, recorded, survey.copies, len(table.cells))
+    counts = np.ones(len(table.cells), np.int64) if survey.counts is None else survey.counts
+    entries = Entries(form, recorded, survey.copies, counts)
     if survey.order:
         constraints, system = _order(survey, form, warnings)
     else:
         constraints, system = _skip_logic(survey, form, entries)
     answers = decide(system, entries)
     fields = account.fields_table(system, there)
-    counts = np.ones(len(table.cells), np.int64) if survey.counts is None else survey.counts
-    options = f" ({count(len(system.items), 'item')})" * (len(system.items) > len(system.questions))
-    linked = [name for name, q in system.questions.items() if not q.field.no_rule]
-    rules = sum(
-        name in linked and parent in system.questions for parent, name in form.dependence.edges
-    )
+    rules = constraints.graph.size() if survey.order else account.rules_used(system)
     notes = [
-        f"Read {count(counts.sum(), 'respondent')} from "
-        f"{'' if survey.counts is None else count(len(counts), 'row') + ' of '}{table.name}, with "
-        f"{count(len(system.questions), 'question')}{options} and "
-        f"{count(constraints.graph.size() if survey.order else rules, 'rule')} of "
+        f"Read {respondents.heading(table, survey.id, survey.counts)}, with "
+        f"{account.questions_and_items(system)} and {count(rules, 'rule')} of "
         f"{'a partial order' if survey.order else 'skip logic'}.",
-        *account.tally(answers, table.cells.index, counts),
+        *account.tally(answers, table.cells.index),
         *account.form_notes(system, there, survey.selects),
         *survey.notes,
         *table.notes,
         *(f"A column cannot be used as it is: {fault}" for fault in survey.faults.values()),
     ]
     warnings += [*account.form_warnings(system), *account.answer_warnings(system, answers, table)]
+    fields_own = [c for c in survey.columns.values() if c != survey.id]
+    answered = account.answered(system, answers)
+    warnings[:0] = respondents.repeated_respondents(table, survey.id, fields_own, answered)
     if not covariates:
         warnings += account.perhaps_yes_no(form, there)
     data, columns = _data(survey, system, recorded)
     rows = np.repeat(np.arange(len(counts)), counts)
     b, closed = system.right_sides(answers.truths), answers.closed & answers.available
+    noes = counts @ (closed & (answers.given == NO)).sum(axis=1)
     background = Background(
         fields=fields,
         skipped=(closed & (answers.given < 0))[rows],
-        filled_in=bool(
-            (closed & (answers.given == NO)).sum() > (closed & (answers.given < 0)).sum()
-        )
+        filled_in=bool(noes > counts @ (closed & (answers.given < 0)).sum(axis=1))
         and not (closed & (answers.given == YES)).any(),
         aliases=_aliases(survey, data),
         answers={column: f.name for f in form if f.items for column in columns[f.name]},
@@ -187,9 +183,8 @@ def _order(survey: Survey, form: Form, warnings: list[str]) -> tuple[cg.Constrai
     warnings += [
         f"The rule of {name} cannot be expressed: {why}. Rewrite it." for name, why in left.items()
     ]
-    return partial_order(G), System(
-        form.having(replace(f, condition=logic.ALWAYS, written=()) for f in form)
-    )
+    system = System(form.having(replace(f, condition=logic.ALWAYS, written=()) for f in form))
+    return partial_order(_described(G, system, survey)), system
 
 
 def _skip_logic(survey: Survey, form: Form, entries: Entries) -> tuple[cg.Constraints, System]:
@@ -208,8 +203,7 @@ def _skip_logic(survey: Survey, form: Form, entries: Entries) -> tuple[cg.Constr
                 return constraints, system
         except (cg.NotIntegral, cg.TooLarge):
             pass
-    n = len(entries.given) if survey.counts is None else int(survey.counts.sum())
-    system = System(ruling.with_blocks_that_fit(form, entries, n))
+    system = System(ruling.with_blocks_that_fit(form, entries))
     G = graph_of(system)
     G.add_nodes_from(given.nodes(data=True) if given is not None else ())
     return form_logic(_described(G, system, survey), _stored(system).to_json()), system

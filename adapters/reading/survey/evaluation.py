@@ -71,7 +71,7 @@ def _equal(first: Value, second: Value) -> bool:
     if isinstance(first, str) and isinstance(second, str):
         return first == second
     try:
-        return _number(first) == _number(second)
+        return math.isclose(_number(first), _number(second), rel_tol=0, abs_tol=1e-12)  # as in ODK
     except _Unknown:
         return False
 
@@ -93,6 +93,18 @@ def _ordering(holds: Callable[[float, float], bool]) -> Callable[[Value, Value],
 
 def _rounding(whole: Callable[[float], int]) -> Callable[..., Value]:
     return _numeric(lambda x, places=0.0: whole(round(x * 10**places, 9)) / 10**places)
+
+
+def _extreme(pick: Callable[[list[float]], float]) -> Callable[..., Value]:
+    """ODK Collect passes over an empty value, which in XPath spoils the result. Either may hold."""
+
+    def applied(*operands: Value) -> float:
+        numbers = [_number(operand) for operand in operands]
+        if 0 < sum(map(math.isnan, numbers)) < len(numbers):
+            raise _Unknown
+        return pick(numbers)
+
+    return applied
 
 
 def _selected_at(chosen: Value, position: Value) -> str:
@@ -130,8 +142,8 @@ _FUNCTIONS: _Functions = {
     "round": (_rounding(lambda x: math.floor(x + 0.5)), 1, 2),
     "rounddown": (_rounding(math.floor), 1, 2),
     "roundup": (_rounding(math.ceil), 1, 2),
-    "min": (_numeric(lambda *numbers: min(numbers)), 1, math.inf),
-    "max": (_numeric(lambda *numbers: max(numbers)), 1, math.inf),
+    "min": (_extreme(min), 1, math.inf),
+    "max": (_extreme(max), 1, math.inf),
     **dict.fromkeys(("as-number", "date", "decimal-date-time"), (_number, 1, 1)),
     "datediff": (_date_difference, 3, 5),
     "true": (lambda: True, 0, 0),

@@ -44,6 +44,7 @@ class Field:
     filtered: bool = False  # which choices are offered varies
     written: tuple[str, ...] = ()  # the conditions of its groups, and then its own
     condition: Node = logic.ALWAYS
+    calculation: Node | None = None  # of a computed field
     codes: dict[str, int] = field(default_factory=dict)  # meanings that a user or platform adds
     source: tuple[str, ...] = ()  # the event, field and perhaps option of which it is a copy
     # The item of each fitted option. A yes/no question has one, under "".
@@ -131,6 +132,8 @@ class Form:
             entry = {name: tuple(v) if isinstance(v, list) else v for name, v in entry.items()}
             entry["choices"] = tuple(Choice(c, tuple(ls), m) for c, ls, m in entry["choices"])
             entry["condition"] = logic.from_lists(entry["condition"])
+            if entry.get("calculation"):
+                entry["calculation"] = logic.from_lists(entry["calculation"])
             fields[entry["name"]] = Field(**entry)
         return Form(stored["platform"], fields, stored["name"])
 

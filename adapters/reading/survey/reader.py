@@ -7,7 +7,7 @@ import networkx as nx
 
 import combgraph as cg
 from adapters.branching import skip_logic
-from adapters.reading.survey import codes, exports, graphs, respondents, rules
+from adapters.reading.survey import calculations, codes, exports, graphs, respondents, rules
 from adapters.reading.survey.assembly import Survey, assemble
 from adapters.reading.survey.codes import Codes
 from adapters.reading.survey.columns import expected_titles, match_columns, spelling, suggestion
@@ -75,6 +75,8 @@ def read_survey(
         raise rules.no_questions(stated.name)
     table = reader.table(answers, expected_titles(stated), role="the answers")
     table, columns = match_columns(table, stated)
+    if (whole := calculations.written_in(stated, columns)) != stated:
+        table, columns = match_columns(table, stated := whole)
     _require_columns(stated.fields if G is not None else also, table, columns)
     table, stated = exports.below_headers(table, columns, stated)
     form = codes.with_codes(stated, {"yes": yes, "no": no, "unknown": unknown}, also, warnings)
@@ -85,6 +87,8 @@ def read_survey(
     asked = [c for node, c in columns.items() if rules.is_yes_no(form.fields[node.args[0]], form)]
     counted = table.column(counts, "counts") if counts else None
     table = respondents.without_nobody(table, own, [c for c in columns.values() if c != own])
+    if counted and not table.cells.empty:  # A pattern that nobody gave must sway nothing.
+        table = replace(table, cells=table.cells[respondents.read_counts(table, counted) > 0])
     if table.cells.empty:
         raise cg.CombgraphError(f"{table.name} has no answers. It needs a row for each respondent.")
     form = exports.with_event_labels(table, columns, form)
@@ -97,9 +101,6 @@ def read_survey(
         variable_name(c) for n, c in columns.items() if form.fields[n.args[0]].kind != "computed"
     }
     warnings += respondents.counts_or_weights(data, typed_in, bool(counted))
-    warnings += respondents.repeated_respondents(
-        table, own, [c for c in columns.values() if c != own]
-    )
     warnings += [*table.warnings, *exports.doubtful_rows(table)]
     survey = Survey(
         form=form, graph=G, order=order, selects=selects, table=table, columns=columns,

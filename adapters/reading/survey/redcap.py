@@ -52,8 +52,14 @@ def _as_xpath(node: Node) -> Node:
     return Node(node.op.replace("_", "-"), lowered)
 
 
+def _parsed(text: str) -> Node:
+    return logic.rewritten(logic.parse(text, redcap=True), _as_xpath)
+
+
 def _typed(name: str, row: dict[str, str], source: str) -> Field:
     kind, layout = values.code(row["type"]), row["format"].casefold()
+    if kind == "calc" and row["choices"]:
+        return Field(name, "computed", calculation=_parsed(row["choices"]))
     if kind not in ("checkbox", "radio", "dropdown", *_FIXED):
         number = layout.startswith(("integer", "number"))
         by_layout: Kind = "number" if number else "date" if layout.startswith("date_") else "text"
@@ -89,7 +95,7 @@ def read_dictionary(table: Table) -> Form:
                 instrument=row["form"],
                 codes=_MISSING,
                 written=tuple(filter(None, [row["logic"]])),
-                condition=logic.rewritten(logic.parse(row["logic"], redcap=True), _as_xpath),
+                condition=_parsed(row["logic"]),
             )
     added = [Field(name, "system", (label,)) for name, label in _SYSTEM.items()]
     for instrument in dict.fromkeys(f.instrument for f in fields.values() if f.instrument):

@@ -1,7 +1,7 @@
 """Who answered: their ids, their covariates, and how many each row stands for."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -60,22 +60,43 @@ def without_nobody(table: Table, id: str | None, questions: list[str]) -> Table:
     return replace(table, cells=table.cells.drop(nobody))
 
 
-def repeated_respondents(table: Table, id: str | None, answers: Collection[str]) -> list[str]:
-    """A warning if several rows are one respondent's."""
-    naming = [c for c in table.cells if _NAMING.fullmatch(key(c)) and c not in answers]
+def heading(table: Table, id: str | None, counts: NDArray[np.int64] | None) -> str:
+    """How many respondents were read, and from how many rows if that is another number."""
+    rows = people = len(table.cells)
+    if counts is not None:
+        people = int(counts.sum())
+    elif id is not None:
+        people -= table.cells[id][table.cells[id].isin(table.filled(id))].duplicated().sum()
+    of_rows = f"{count(rows, 'row')} of " * bool(people != rows or counts is not None)
+    return f"{count(people, 'respondent')} from {of_rows}{table.name}"
+
+
+def repeated_respondents(
+    table: Table, id: str | None, fields: Collection[str], answered: Mapping[str, np.ndarray]
+) -> list[str]:
+    """A warning if several rows are one respondent's. `answered` has the rows of each question."""
+    naming = [c for c in table.cells if _NAMING.fullmatch(key(c)) and c not in fields]
     for column in filter(None, [id, *naming]):
-        names = table.cells[column][table.cells[column].isin(table.filled(column))]
+        named = table.cells[column].isin(table.filled(column)).to_numpy()
+        names = table.cells[column][named]
         # A column such as `respondent` may say who in the household spoke.
         if names.duplicated().any() and (
             column == id or "id" in key(column) or names.nunique() > len(names) / 12
         ):
+            twice = [q for q, rows in answered.items() if names[rows[named]].duplicated().any()]
+            harm = (
+                f"Some answered {some(twice, 12)} more than once, so those intervals are too "
+                "narrow. Keep one row for each, or allow for it with "
+                f'formula="(1 | {variable_name(column)})".'
+                if twice
+                else "Nobody answered a question twice, but overall chances are shares of rows. "
+                "Join each one's rows to make them shares of people."
+            )
             return [
                 f"The {count(len(names), 'row')} of {table.name} belong to "
                 f"{count(names.nunique(), 'respondent')}: {column} repeats in "
                 f"{rows_named(names.index[names.duplicated()])}. Each row counts as a respondent "
-                "of its own, so the intervals of a question that someone answered more than once "
-                "are too narrow. Keep one row for each, or allow for it with "
-                f'formula="(1 | {variable_name(column)})".'
+                f"of its own. {harm}"
             ]
     for column in (redcap.EVENT, redcap.INSTANCE):
         if id is None and column in table.cells and table.cells[column].nunique() > 1:

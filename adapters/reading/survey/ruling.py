@@ -78,7 +78,7 @@ def associated(system: System, answers: Answers) -> Iterator[tuple[Question, int
             if literal.group < d:
                 opens = gates.truth(literal, answers.responses)
                 rows = answers.available[:, literal.group] & ~np.isnan(opens)
-                x, y = eligible[rows], opens[rows]
+                x, y = (np.repeat(v[rows], answers.counts[rows]) for v in (eligible, opens))
                 varied = rows.any() and x.std() * y.std() > 0
                 if varied and len(x) * np.corrcoef(x, y)[0, 1] ** 2 > _CLEAR_ASSOCIATION:
                     yield question, min(literal.columns)
@@ -92,9 +92,9 @@ def _follows_answers(system: System, question: Question) -> bool:
     return any(f.items for f in system.form.behind(read))
 
 
-def with_blocks_that_fit(form: Form, entries: Entries, respondents: int) -> Form:
+def with_blocks_that_fit(form: Form, entries: Entries) -> Form:
     """Keep as many rules as the exact sampler can take, those of small questions first."""
-    judge = _Judge(respondents)
+    judge = _Judge(int(entries.counts.sum()))
     if not (unfit := judge.unfit(System(form))):
         return form
     candidates = [f for f in _linked(form) if f.name in unfit]
@@ -106,7 +106,7 @@ def with_blocks_that_fit(form: Form, entries: Entries, respondents: int) -> Form
         if not judge.unfit(System(form.having([f]), nx.node_connected_component(trial, f.name))):
             form, joined = form.having([f]), trial
     unbiased = _unselective(form, entries)
-    return form if unbiased == form else with_blocks_that_fit(unbiased, entries, respondents)
+    return form if unbiased == form else with_blocks_that_fit(unbiased, entries)
 
 
 class _Judge:

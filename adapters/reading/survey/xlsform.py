@@ -65,13 +65,14 @@ def read_xlsform(survey: Table, choices: Table | None) -> Form:
     """Each field has the conditions of the groups round it, and then its own."""
     lists = {} if choices is None else _lists(choices)
     kind_at, name_at = survey.column("type"), survey.column("name")
-    relevant, required, disabled, filtered = (
+    relevant, required, disabled, filtered, calculation = (
         survey.find(*names) or ""
         for names in (
             ("relevant", "relevance", "bind::relevant"),
             ("required", "bind::required"),
             ("disabled",),
             ("choice_filter",),
+            ("calculation", "calculate", "bind::calculate"),
         )
     )
     if not relevant and any(re.match(r"r\w{2,4}v|cond|skip", c.lower()) for c in survey.cells):
@@ -94,6 +95,7 @@ def read_xlsform(survey: Table, choices: Table | None) -> Form:
                 )
             around.pop()
         elif name:
+            formula = row.get(calculation)
             written = (*(text for g in around for text in g.written), *own)
             fields.append(
                 replace(
@@ -106,6 +108,7 @@ def read_xlsform(survey: Table, choices: Table | None) -> Form:
                     filtered=bool(row.get(filtered)),
                     written=written,
                     condition=logic.Node("and", tuple(map(logic.parse, written))),
+                    calculation=logic.parse(formula) if kind == "calculate" and formula else None,
                 )
             )
     return Form("xlsform", _by_name(fields, survey.name), survey.name)

@@ -74,6 +74,8 @@ def test_either_a_fact_or_an_answer_may_open_a_question(tmp_path):
         ("${x} = ''", "nn??"),
         ("${x} != '' and ${x} < 5", "?nnn"),
         ("${x}", "??nn"),
+        ("${x} * 0.1 + 0.2 = 0.6", "?n?n"),
+        ("max(${x}, 6) > 7", "n???"),
         ("coalesce(${x}, 0) < 1", "nn??"),
         ("string-length(${x}) > 1", "n?nn"),
         ("if(${x} = '', 9, ${x}) > 5", "n???"),
@@ -205,3 +207,44 @@ def test_a_block_that_cannot_be_fitted_is_named_and_the_rest_keep_their_rules(tm
 def test_a_condition_past_the_limits_is_refused(text):
     assert logic.parse(text).op == "unread"
     assert logic.parse("(" * 30 + "1" + "+1" * 500 + ")" * 30).op == "+"
+
+
+def test_a_calculation_that_was_not_exported_is_worked_out(tmp_path):
+    rows = [
+        ("integer", "age"),
+        ("select_one yn", "drives"),
+        ("calculate", "months", "", "12 * ${age}"),
+        ("calculate", "adult", "", "if(${months} >= 216, 1, 0)"),
+        ("calculate", "driver", "", "if(${drives} = 'yes', 1, 0)"),
+        ("calculate", "loop", "", "${loop} + 1"),
+        ("select_one yn", "q", "${adult} = 1 and ${driver} = 1"),
+    ]
+    form = xlsform(tmp_path, rows, more=["calculation"])
+    table = answers("age,drives,q|12,yes,|30,no,|30,yes,no|40,yes,yes")
+    records = adapters.read_survey(table, form)
+    same(records, [[1, 0], [0, 0], [1, 0], [1, 1]], [[1, 0]] + [[1, 1]] * 3)
+    assert edges(records) == {("drives", "q", "yes")}
+    assert records.model().scenario(pd.DataFrame({"age": [5]})).available.tolist() == [[1, 0]]
+    # What the platform did export is taken at its word.
+    assert adapters.read_survey(table.assign(adult=1), form).available is None
+
+    form = dictionary(
+        ("age", "f", "text"),
+        ("adult", "f", "calc", "", "if([age] >= 18, 1, 0)"),
+        ("q", "f", "yesno", "", "", "[adult] = '1'"),
+    )
+    same(adapters.read_survey(answers("age,q|12,|30,1"), form), [[0], [1]], [[0], [1]])
+
+
+def test_counts_weigh_in_choosing_the_rules(tmp_path):
+    rows = [
+        ("select_one yn", "has_kids"),
+        ("integer", "kids", "${has_kids} = 'yes'"),
+        ("select_one yn", "school", "${has_kids} = 'yes' and ${kids} > 0"),
+    ]
+    form = xlsform(tmp_path, rows)
+    table = answers("has_kids,kids,school,n|no,,,60|yes,2,yes,30|yes,1,no,20|no,0,yes,0")
+    whole = table.loc[table.index.repeat(table["n"].astype(int))].drop(columns="n")
+    counted = adapters.read_survey(table, form, counts="n")
+    assert counted.fields.equals(adapters.read_survey(whole.reset_index(drop=True), form).fields)
+    assert "gives away" in counted.fields.reason["school"]

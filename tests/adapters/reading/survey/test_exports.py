@@ -137,7 +137,7 @@ def test_every_spelling_of_an_export_gives_one_result(tmp_path, style, mark, sep
     assert records.constraints.is_feasible(stoves).tolist() == [False, True, False]
     plain = adapters.read_survey(path, form)
     same(plain, np.array(HOUSEHOLDS)[:, [3, 7]], available=[[0, 0], [1, 1], [1, 1], [1, 0]])
-    assert "2 more questions would be fitted, as 6 options, with 2 more rules" in repr(plain)
+    assert "2 more questions would be fitted, as 6 options, with up to 2 more rules" in repr(plain)
     for table in (plain.data, households(style, mark)):
         with named("not known what is asked of 1 respondent"):
             np.testing.assert_array_equal(
