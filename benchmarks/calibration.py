@@ -131,13 +131,13 @@ def _quantities(model: cg.Model, values: dict[str, Any]) -> np.ndarray:
 
 @contextmanager
 def _broken_kernel() -> Iterator[None]:
-    """A Dijkstra kernel whose means are 30% too small."""
-    sweep = network.sweep
+    """A network kernel whose means are 30% too small."""
+    refresh = network.refresh
 
     def shrunk(structure: Any, state: Any, latent: Any, stream: Any) -> None:
-        sweep(structure, state, latent._replace(mean=0.7 * latent.mean), stream)
+        refresh(structure, state, latent._replace(mean=0.7 * latent.mean), stream)
 
-    with mock.patch.object(network, "sweep", shrunk):
+    with mock.patch.object(network, "refresh", shrunk):
         yield
 
 

@@ -87,6 +87,11 @@ def kernel(function: Function) -> Function:
     return _jit(function, _nrt=False)
 
 
+def subroutine(function: Function) -> Function:
+    """Compile a `kernel` that only other kernels call. It skips the slow Python wrapper."""
+    return _jit(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def inlined(function: Function) -> Function:
     """Compile a small `kernel` that is to be inlined into its callers."""
     return _jit(function, _nrt=False, forceinline=True)

@@ -40,7 +40,7 @@ class _Running:
 
     def __init__(self, job: Job, latent: Latent, part_of_cell: Ints, stream: Stream) -> None:
         self.kernel, self.structure = import_module(job.kernel), job.structure
-        self.prices = job.prices
+        self.prices, self.refreshes = job.prices, job.refreshes
         self.latent, self.part_of_cell, self.stream = latent, part_of_cell, stream
         self.state = self.kernel.start(job.structure, latent.on)
         self.part_of_certificate = part_of_cell[job.structure.owner]
@@ -51,13 +51,27 @@ class _Running:
     def freeze(self) -> None:
         self.kernel.freeze(self.structure, self.state, self.latent)
 
-    def scale(self, growth: Floats) -> None:
+    def thaw(self, growth: Floats) -> None:
+        self._scale(growth)
+        thaw(self.structure.cell, self.latent, growth, self.part_of_cell, self.stream)
+
+    def renew(self, sweeping: bool) -> None:
+        if self.refreshes:
+            self.kernel.refresh(self.structure, self.state, self.latent, self.stream)
+        else:
+            if sweeping:
+                self.sweep()
+            self.freeze()
+
+    def settle(self, growth: Floats) -> None:
+        if self.refreshes:
+            self._scale(growth)
+        else:
+            self.thaw(growth)
+
+    def _scale(self, growth: Floats) -> None:
         certificate = self.state.certificate
         certificate *= growth if len(growth) == 1 else growth.take(self.part_of_certificate)
-
-    def thaw(self, growth: Floats) -> None:
-        self.scale(growth)
-        thaw(self.structure.cell, self.latent, growth, self.part_of_cell, self.stream)
 
 
 class Sweeper:
@@ -85,9 +99,13 @@ class Sweeper:
         """Scale each part's piece, and draw the utilities that are free in it."""
         self._each(lambda job: job.thaw(growth), mapper)
 
-    def scale(self, growth: Floats) -> None:
-        """Scale the certificates, after the utilities of each part have been scaled."""
-        self._each(lambda job: job.scale(growth), map)
+    def renew(self, mapper: Mapper = map, *, sweeping: bool = True) -> None:
+        """After `settle`, move to a new piece and name it, by each job's quickest way."""
+        self._each(lambda job: job.renew(sweeping), mapper)
+
+    def settle(self, growth: Floats, mapper: Mapper = map) -> None:
+        """Scale each part's piece, and draw the utilities that the next `renew` will need."""
+        self._each(lambda job: job.settle(growth), mapper)
 
     def certificates(self) -> list[Certificate]:
         """The certificates that can be moved within their pieces."""
@@ -109,7 +127,7 @@ class Sweeper:
             f"{name}_{k}": array
             for k, job in enumerate(self._running)
             for name, array in (("stream", job.stream), *job.state._asdict().items())
-            if name in ("stream", "certificate", "outflow") and array.size
+            if name in ("stream", "certificate", "outflow", "parent", "freedom") and array.size
         }
 
     def _each(self, action: Callable[[_Running], None], mapper: Mapper) -> None:

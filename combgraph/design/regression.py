@@ -2,14 +2,11 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy import special
 
 from combgraph._base.arrays import Floats, Ints, Stream
 from combgraph._base.cholesky import factorise, solve_lower, solve_upper
-from combgraph._base.random import fill_normal, fill_uniform
+from combgraph._base.random import fill_normal
 from combgraph.design.problem import Design
-
-_OVER_RELAXATION = -0.9
 
 
 class Regression:
@@ -127,36 +124,6 @@ class Conjugate:
         whitened = self._whitened_centre(utilities) + self._noise(stream)
         solve_upper(self._factor, whitened)
         return whitened
-
-    def rescale_and_draw(
-        self,
-        coefficients: Floats,
-        utilities: Floats,
-        part_of_cell: Ints,
-        part_of_coefficient: Ints,
-        stream: Stream,
-    ) -> tuple[Floats, Floats]:
-        """Over-relaxed coefficients, and the factor by which each part's utilities must grow.
-
-        The factor is drawn with the coefficients integrated out. Their standardised residual is
-        independent of the utilities, so it can be carried across.
-        """
-        parts = part_of_coefficient.max() + 1
-        centre = self._whitened_centre(utilities)
-        growth = np.ones(parts)
-        if not self._pull.any():  # With other prior means the factor has no closed form.
-            unexplained = np.bincount(part_of_cell, utilities**2, parts)
-            unexplained -= np.bincount(part_of_coefficient, centre**2, parts)
-            counts, chances = np.bincount(part_of_cell, minlength=parts), np.empty(parts)
-            fill_uniform(stream, chances)
-            squares = 2 * special.gammaincinv(counts / 2, chances)
-            growth = np.sqrt(np.divide(squares, unexplained, out=growth, where=counts > 0))
-        residual = self._factor.transposed_times(coefficients) - centre
-        residual *= _OVER_RELAXATION
-        residual += np.sqrt(1 - _OVER_RELAXATION**2) * self._noise(stream)
-        whitened = growth[part_of_coefficient] * centre + residual
-        solve_upper(self._factor, whitened)
-        return whitened, growth
 
     def _whitened_centre(self, utilities: Floats) -> Floats:
         centre = self.regression.cross(utilities) + self._pull

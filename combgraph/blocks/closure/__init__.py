@@ -9,12 +9,14 @@ import scipy.sparse as sp
 from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph._base.rows import graph_components, opposing_signs, unit_columns
 from combgraph.blocks.closure import respond, sweep
+from combgraph.blocks.closure.exchanges import closure_template
 from combgraph.blocks.closure.solve import MIN_CUT
 from combgraph.blocks.common.cones import chance_by_active_rules
 from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
     Block,
     Candidate,
+    Cases,
     Job,
     Piece,
     Placement,
@@ -28,6 +30,7 @@ from combgraph.blocks.common.system import System, shards
 from combgraph.blocks.common.tying import active_system, without_loose_cells
 from combgraph.blocks.integral.cone import by_simplex
 from combgraph.blocks.listed.respond import list_small
+from combgraph.blocks.quantiles.alike import split_off
 
 _WORTH_LISTING = 12, 200  # the most items and responses
 
@@ -64,7 +67,7 @@ class Closure:
     def tie(self, blocks: Sequence[Block], placement: Placement) -> Tied:
         """One flow over the active rules of all observations."""
         system = without_loose_cells(active_system(blocks, placement))
-        return _Tied(system.cell, system.cell[:0], system)
+        return _Tied(system.cell, system.cell[:0], system, placement)
 
     def pieces(self, block: Block, plan: Plan, observation: int, columns: Ints) -> Iterator[Piece]:
         """Lists for the smallest components, then augmenting paths, then OR-Tools."""
@@ -86,10 +89,15 @@ class _Tied(NamedTuple):
     cell: Ints
     fixed: Ints
     system: System
+    placement: Placement
 
     def jobs(self) -> list[Job]:
         structures = map(sweep.prepare, shards(self.system))
         return [Job(sweep.__name__, each, sweep.prices(each)) for each in structures]
+
+    def by_quantiles(self) -> tuple[list[Cases], Tied]:
+        cases, rest = split_off(self.system, self.placement, closure_template)
+        return cases, self._replace(cell=rest.cell, system=rest)
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
         """The items on a cycle of rules are equal."""

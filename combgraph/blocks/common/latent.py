@@ -10,6 +10,9 @@ A kernel is a module with four functions:
   in: some are `HELD`, and each of the rest is free on one side of a bound. Every point of a piece
   must name that same piece, and scaling the utilities must scale it.
 
+A kernel may offer ``refresh(structure, state, latent, stream)``, which goes from one named piece to
+another without drawing the free utilities. Its `Job` says where a fit may call that instead.
+
 A kernel whose pieces are the bases of a linear program also has ``prices(structure)``, the matrix
 that takes its certificate to its cells' bounds. Its `freeze` sets ``state.freedom``: within the
 piece, each entry of the certificate is `STILL` at zero, of one sign (1 or -1), or of `EITHER_SIGN`.

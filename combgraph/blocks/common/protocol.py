@@ -148,6 +148,22 @@ class Job(NamedTuple):
     kernel: str
     structure: Any
     prices: sp.csr_array | None = None
+    refreshes: bool = False  # whether a fit may call ``refresh`` in place of ``sweep``
+
+
+class Template(NamedTuple):
+    """The likelihood of some like components given their quantiles; see `blocks.quantiles`."""
+
+    operations: Ints  # (count, 5): kind, two inputs, side and depth
+    truths: Ints  # the possible true responses, as bits
+    results: Ints  # for each, the operation that gives its log chance
+
+
+class Cases(NamedTuple):
+    """Components that share a template."""
+
+    template: Template
+    cells: Ints  # (components, items)
 
 
 class Tied(Protocol):
@@ -163,6 +179,9 @@ class Tied(Protocol):
 
     def jobs(self) -> list[Job]:
         """The sweeps of its utilities, split so that threads can share them."""
+
+    def by_quantiles(self) -> "tuple[list[Cases], Tied]":
+        """The components whose quantiles a fit had better hold, and the rest."""
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
         """Independent rows whose value no feasible response changes, each set with its cells."""

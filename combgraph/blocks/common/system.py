@@ -20,7 +20,7 @@ class System(NamedTuple):
     lower: Floats
     upper: Floats
 
-    def select(self, rows: Bools | Ints, columns: Bools | Ints) -> "System":
+    def select(self, rows: Bools | Ints | slice, columns: Bools | Ints | slice) -> "System":
         """Some rows and columns, with the bounds left as they are."""
         matrix = self.matrix[rows][:, columns]
         return System(self.cell[columns], matrix, self.lower[rows], self.upper[rows])
@@ -54,7 +54,7 @@ def shards(system: System) -> Iterator[System]:
     """Split between components, which are observations and the blocks within them."""
     count = shard_count(len(system.cell))
     if count == 1:
-        yield system
+        yield from [system] * bool(len(system.cell))
         return
     of_row, of_cell = components(system.matrix)
     sizes = np.bincount(of_cell)

@@ -15,12 +15,14 @@ from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
     Block,
     Candidate,
+    Cases,
     Job,
     Piece,
     Placement,
     Plan,
     Rules,
     Scope,
+    Template,
     Tied,
 )
 from combgraph.blocks.common.stacks import stack
@@ -33,7 +35,9 @@ from combgraph.blocks.common.tying import (
 from combgraph.blocks.integral import sweep
 from combgraph.blocks.integral.cone import by_simplex
 from combgraph.blocks.integral.solve import SIMPLEX
+from combgraph.blocks.listed.exchanges import MOST_RESPONSES, listed_template
 from combgraph.blocks.listed.respond import list_small
+from combgraph.blocks.quantiles.alike import split_off
 
 _WORTH_LISTING = 64, 4000  # the most items and responses
 
@@ -96,6 +100,10 @@ class _Tied(NamedTuple):
     def jobs(self) -> list[Job]:
         return [Job(sweep.__name__, sweep.prepare(shard)) for shard in shards(self.system)]
 
+    def by_quantiles(self) -> tuple[list[Cases], Tied]:
+        cases, rest = split_off(self.system, self.placement, _template)
+        return cases, self._replace(cell=rest.cell, system=rest)
+
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
         return equalities_by_situation(self.blocks, self.placement, always_met)
 
@@ -118,3 +126,8 @@ def always_met(rules: Rules, on: Bools) -> Floats:
         raise RuntimeError(f"a feasible, bounded linear program failed: {result.message}")
     always = active[result.x[k:] < 0.5].toarray()
     return linalg.orth(always.T).T if len(always) else always
+
+
+def _template(system: System, truths: np.ndarray) -> Template | None:
+    responses = verification.feasible_responses(*system.inequalities(), MOST_RESPONSES)
+    return listed_template(responses, truths)

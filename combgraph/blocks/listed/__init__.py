@@ -13,6 +13,7 @@ from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
     Block,
     Candidate,
+    Cases,
     Job,
     Piece,
     Placement,
@@ -25,6 +26,7 @@ from combgraph.blocks.common.system import shard_count
 from combgraph.blocks.common.tying import equalities_by_situation
 from combgraph.blocks.listed import sweep
 from combgraph.blocks.listed.cone import chance_in_list
+from combgraph.blocks.listed.exchanges import listed_cases
 from combgraph.blocks.listed.respond import Members
 from combgraph.blocks.listed.solve import best_listed
 from combgraph.errors import InfeasibleResponse, first_few
@@ -89,6 +91,15 @@ class _Tied(NamedTuple):
 
     def jobs(self) -> list[Job]:
         return [Job(sweep.__name__, sweep.prepare(share)) for share in _shares(self.listings)]
+
+    def by_quantiles(self) -> tuple[list[Cases], Tied]:
+        cases, rest = [], []
+        for listing in self.listings:
+            found, left = listed_cases(listing.cells, listing.responses, self.placement)
+            cases += found
+            rest += [listing._replace(cells=left)] * bool(len(left))
+        cell = np.concatenate([self.cell[:0], *(listing.cells.ravel() for listing in rest)])
+        return cases, self._replace(cell=cell, listings=rest)
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
         return equalities_by_situation(self.blocks, self.placement, _constant_rows)

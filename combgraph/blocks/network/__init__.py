@@ -14,6 +14,7 @@ from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
     Block,
     Candidate,
+    Cases,
     Job,
     Piece,
     Placement,
@@ -68,7 +69,7 @@ class Network:
         """One graph of the arcs that can flip, in all observations."""
         system, never_flip = tighten(active_system(blocks, placement), placement.on)
         system = without_loose_cells(system)
-        return _Tied(system.cell, never_flip, system)
+        return _Tied(system.cell, never_flip, system, placement)
 
     def pieces(self, block: Block, plan: Plan, observation: int, columns: Ints) -> Iterator[Piece]:
         """Successive shortest paths for the small components, and OR-Tools for the rest."""
@@ -91,10 +92,17 @@ class _Tied(NamedTuple):
     cell: Ints
     fixed: Ints
     system: System
+    placement: Placement
 
     def jobs(self) -> list[Job]:
         structures = map(sweep.prepare, shards(self.system))
-        return [Job(sweep.__name__, each, sweep.prices(each)) for each in structures]
+        certain = self.placement.certain
+        return [
+            Job(sweep.__name__, s, sweep.prices(s), bool(certain[s.cell].all())) for s in structures
+        ]
+
+    def by_quantiles(self) -> tuple[list[Cases], Tied]:
+        return [], self
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
         yield self.system.matrix[self.system.lower == self.system.upper], self.cell

@@ -8,7 +8,7 @@ from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph._base.rows import column_ends, graph_components
 from combgraph.blocks.common.system import Adjacency, System
 
-ROOT = 0
+ROOT, NO_ARC = 0, -1
 
 
 class FlowGraph(NamedTuple):
@@ -29,6 +29,7 @@ class CellGraph(NamedTuple):
     upper: Floats
     arcs: Adjacency
     cell_of_entry: Ints
+    component: Ints  # by node, without the root's arcs
 
 
 def flow_graph(system: System) -> FlowGraph:

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
 from combgraph._base.compiling import inlined, kernel, signed
 from combgraph._base.random import normal
+from combgraph._base.rows import graph_components
 from combgraph.blocks.common.latent import (
     EITHER_SIGN,
     STILL,
@@ -24,11 +25,12 @@ from combgraph.blocks.common.latent import (
     side_of,
 )
 from combgraph.blocks.common.system import System, adjacency, indices
-from combgraph.blocks.network.flow_graph import ROOT, CellGraph, flow_graph
+from combgraph.blocks.network import tree
+from combgraph.blocks.network.flow_graph import NO_ARC, ROOT, CellGraph, flow_graph
 from combgraph.blocks.network.heap import Frontier, drop_nearest, new_frontier, offer
 from combgraph.blocks.network.nearby import Nearby, consider, new_nearby, relist, widen
 
-_NONE = -1
+_NONE = NO_ARC
 _FORWARD, _BACKWARD = 1.0, -1.0
 
 
@@ -43,6 +45,7 @@ class State(NamedTuple):
     parent: Ints  # the arc by which a node was reached
     settled: Ints
     cycle: Ints
+    room: tree.Room
 
 
 def prepare(system: System) -> CellGraph:
@@ -54,7 +57,10 @@ def prepare(system: System) -> CellGraph:
     owner[tail], owner[head] = system.cell, system.cell
     lower, upper = np.append(-np.inf, system.lower), np.append(np.inf, system.upper)
     cell = indices(system.cell)
-    return CellGraph(cell, owner, indices(tail), indices(head), lower, upper, arcs, cell[arcs.link])
+    inner = (tail != ROOT) & (head != ROOT)
+    component = indices(graph_components(nodes, tail[inner], head[inner]))
+    ends = indices(tail), indices(head)
+    return CellGraph(cell, owner, *ends, lower, upper, arcs, cell[arcs.link], component)
 
 
 def start(network: CellGraph, on: Bools) -> State:
@@ -73,7 +79,14 @@ def start(network: CellGraph, on: Bools) -> State:
         parent,
         settled,
         cycle,
+        tree.new_room(network),
     )
+
+
+def refresh(network: CellGraph, state: State, latent: Latent, stream: Stream) -> None:
+    """Move from one named piece to another, with the same response."""
+    piece = tree.Tree(state.certificate, state.freedom, state.outflow, state.parent)
+    tree.move(network, piece, state.room, latent, stream)
 
 
 def prices(network: CellGraph) -> sp.csr_array:

@@ -11,6 +11,7 @@ from combgraph.blocks.common.importance import Effort, Estimate
 from combgraph.blocks.common.protocol import (
     Block,
     Candidate,
+    Cases,
     Job,
     Piece,
     Placement,
@@ -71,6 +72,9 @@ class _Tied(NamedTuple):
 
     def jobs(self) -> list[Job]:
         raise _refusal(self.blocks[0])
+
+    def by_quantiles(self) -> tuple[list[Cases], Tied]:
+        return [], self
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
         return equalities_by_situation(self.blocks, self.placement, always_met)

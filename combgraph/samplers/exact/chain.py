@@ -2,33 +2,39 @@
 
 import numpy as np
 
-from combgraph._base.arrays import Floats, Mapper
+from combgraph._base.arrays import Floats, Mapper, for_each
 from combgraph._base.random import fill_normal, new_stream
-from combgraph.blocks.common.latent import NO_BOUND, new_latent, thaw
+from combgraph.blocks.common.latent import NO_BOUND, new_latent
 from combgraph.blocks.sweeping import Sweeper
 from combgraph.samplers.exact.collapsed import Collapsed
 from combgraph.samplers.exact.group_sds import GroupSds
 from combgraph.samplers.exact.layout import Layout
+from combgraph.samplers.exact.quantiles import Quantiles
 from combgraph.samplers.protocol import Arrays
 
 _CLIMBS, _FIRST_SWEPT, _FIRST_DOUBTED = 10, 4, 6
 _METRIC_RENEWALS = (0.08, 0.25, 0.6)  # as shares of the warm-up
 _CURVATURES_PER_METRIC = 60
-# The conjugate step mixes slowly but is never rejected, so it frees a chain stuck in a tail.
-_CONJUGATE_EVERY = 32
 
 
 class ExactChain:
     """Alternates a sweep of the utilities with moves of the coefficients."""
 
     def __init__(self, layout: Layout, seed: np.random.SeedSequence, warmup: int) -> None:
-        own, for_kernels = np.random.SeedSequence(seed.generate_state(4)).spawn(2)
+        own, for_kernels, for_quantiles = np.random.SeedSequence(seed.generate_state(4)).spawn(3)
         self._layout, self._warmup, self._stream = layout, warmup, new_stream(own)
         records, regression = layout.records, layout.regression
         self._latent = new_latent(layout.start, records.misreported, self._stream)
-        self._latent.side[layout.fixed], self._latent.bound[layout.fixed] = 1, NO_BOUND
+        self._latent.side[layout.unbounded], self._latent.bound[layout.unbounded] = 1, NO_BOUND
         self._sweeper = Sweeper(layout.jobs, self._latent, layout.part_of_cell, for_kernels)
-        self._collapsed = Collapsed(layout, self._sweeper, self._latent, self._stream)
+        self._log_quantile = np.zeros(len(layout.order) * bool(layout.programs))
+        self._quantiles = [
+            Quantiles(program, self._latent, self._log_quantile, for_quantiles.spawn(1)[0])
+            for program in layout.programs
+        ]
+        self._collapsed = Collapsed(
+            layout, self._sweeper, self._quantiles, self._latent, self._stream
+        )
         self._sds = (
             GroupSds(regression, self._collapsed, self._stream) if regression.effects else None
         )
@@ -46,14 +52,11 @@ class ExactChain:
         if self._iteration == 0:
             self._find_start(mapper)
         self._iteration += 1
-        self._sweeper.sweep(mapper)
+        self._renew_latent(self._iteration, mapper)
         self._update_rates()
         if len(self._times_on) and self._iteration > self._warmup:
             self._times_on += self._latent.on
-        self._sweeper.freeze(mapper)
-        self._sweeper.thaw(self._move_coefficients(mapper), mapper)
-        if self._iteration % _CONJUGATE_EVERY == 0 and self._sds is None:
-            self._rescale_and_draw()
+        self._sweeper.settle(self._move_coefficients(mapper), mapper)
         if len(self._prior_noise):
             fill_normal(self._stream, self._prior_noise)
 
@@ -100,26 +103,42 @@ class ExactChain:
         cells = {k: v for k, v in self._latent._asdict().items() if isinstance(v, np.ndarray)}
         own = {"stream": self._stream, "rates": self._rates, "times_on": self._times_on}
         sds = self._sds.arrays() if self._sds else {}
+        own["log_quantile"] = self._log_quantile
+        for k, each in enumerate(self._quantiles):
+            own |= {f"quantile_{name}_{k}": array for name, array in each.arrays().items()}
         return {**own, **cells, **sds, **self._sweeper.arrays(), **self._collapsed.arrays()}
 
     def _find_start(self, mapper: Mapper) -> None:
         """Climb towards the posterior, at first taking the starting responses as certain."""
+        self._weigh_records()
+        self._sweeper.freeze(mapper)
         for climb in range(_CLIMBS):
             if climb == _FIRST_DOUBTED:
                 self._latent.evidence[:] = self._layout.records.evidence(self._rates)
                 self._update_rates()
+                self._weigh_records()
             if climb >= _FIRST_SWEPT:  # Sweeps are slow while the means are far too high.
-                self._sweeper.sweep(mapper)
-            self._sweeper.freeze(mapper)
-            self._sweeper.thaw(self._collapsed.climb(mapper), mapper)
+                self._renew_latent(climb, mapper)
+            elif climb:
+                self._sweeper.renew(mapper, sweeping=False)
+            self._sweeper.settle(self._collapsed.climb(mapper), mapper)
         self._collapsed.scatter()
         self._refresh_means()
+
+    def _renew_latent(self, iteration: int, mapper: Mapper) -> None:
+        self._sweeper.renew(mapper)
+        for_each(lambda each: each.refresh(iteration), self._quantiles, mapper)
+
+    def _weigh_records(self) -> None:
+        for each in self._quantiles:
+            each.weigh_records()
 
     def _update_rates(self) -> None:
         records = self._layout.records
         if records.estimated:
             self._rates[:] = records.draw_rates(self._latent.on, self._stream)
             self._latent.evidence[:] = records.evidence(self._rates)
+            self._weigh_records()
 
     def _move_coefficients(self, mapper: Mapper) -> Floats:
         collapsed, tuning = self._collapsed, self._iteration <= self._warmup
@@ -137,21 +156,6 @@ class ExactChain:
         if tuning:
             collapsed.tune()
         return growth
-
-    def _rescale_and_draw(self) -> None:
-        layout, latent, coefficients = self._layout, self._latent, self._collapsed.coefficients
-        self._refresh_means()
-        thaw(layout.resting, latent, np.ones(layout.parts), layout.part_of_cell, self._stream)
-        coefficients[:], growth = layout.conjugate.rescale_and_draw(
-            coefficients,
-            layout.in_design_order(latent.utility),
-            layout.in_design_order(layout.part_of_cell),
-            layout.target.part[: len(coefficients)],
-            self._stream,
-        )
-        latent.utility[:] *= growth[layout.part_of_cell]
-        self._sweeper.scale(growth)
-        self._refresh_means()
 
     def _refresh_means(self) -> None:
         self._latent.mean[:] = self._layout.mean(self._collapsed.coefficients)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph._base.arrays import Floats, Mapper, Stream, for_each
+from combgraph._base.arrays import Floats, Ints, Mapper, Stream, for_each
 from combgraph._base.cholesky import Factor, factorise, solve_lower, solve_upper
 from combgraph._base.random import fill_normal
 from combgraph._base.sparse_rows import SparseRows
@@ -13,11 +13,12 @@ from combgraph.samplers.exact import hamiltonian
 from combgraph.samplers.exact.drift import Drift
 from combgraph.samplers.exact.hamiltonian import Point, new_trajectory
 from combgraph.samplers.exact.layout import Layout
+from combgraph.samplers.exact.quantiles import Quantiles
 from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
 from combgraph.samplers.protocol import Arrays
 
 _WANTED_ACCEPTANCE = 0.8
-_NARROWEST = 1e-3
+_NARROWEST, _WIDEST = 1e-3, 2.0
 # Crossed effects fill a Cholesky factor in; beyond this many levels the metric ignores crossing.
 _MOST_CROSSED_LEVELS = 500
 
@@ -25,7 +26,15 @@ _MOST_CROSSED_LEVELS = 500
 class Collapsed:
     """One chain's coefficients, and the tuning of the step that moves them."""
 
-    def __init__(self, layout: Layout, sweeper: Sweeper, latent: Latent, stream: Stream) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        sweeper: Sweeper,
+        quantiles: list[Quantiles],
+        latent: Latent,
+        stream: Stream,
+    ) -> None:
+        self._quantiles, self._given = quantiles, np.zeros(len(latent.mean) * bool(quantiles))
         self._layout, self._latent, self._stream = layout, latent, stream
         size, parts, cells = layout.regression.size, layout.parts, len(latent.mean)
         self.target = layout.target._replace(effect_precision=np.zeros(size))
@@ -35,7 +44,9 @@ class Collapsed:
         self.coefficients = position[:size]
         self._drifts = [Drift(layout, one, latent) for one in sweeper.certificates()]
         self._residuals = np.zeros(cells if self._drifts else 0)
-        self.trajectory = new_trajectory(size, parts, len(layout.segments) + len(self._drifts))
+        self.trajectory = new_trajectory(
+            size, layout.target.moving, len(layout.segments) + len(quantiles) + len(self._drifts)
+        )
         self._room = np.zeros((len(layout.segments), 2 * LONGEST))
         self._factor = factorise(sp.eye_array(size + parts))
         self._in_mean, self._mixed, self._in_h = np.zeros(cells), np.zeros(cells), np.zeros(parts)
@@ -59,15 +70,23 @@ class Collapsed:
             self.trajectory.shares,
         )
 
-        def add_up(k: int) -> None:
-            at = point.position, wanted, point.mean, self._residuals, shares[k], self._room[k]
+        def run(k: int, parts: Ints, out: Floats) -> None:
+            at = point.position, parts, point.mean, self._residuals, self._given, out, self._room[k]
             evaluate(segments[k], self._latent, *at)
+
+        def hold(k: int) -> None:
+            out = shares[len(segments) + k, -len(wanted) :]
+            self._quantiles[k].evaluate(point.mean, wanted, self._given, out)
 
         def pull(k: int) -> None:
             self._drifts[k].pull(wanted, self._residuals, shares[-1 - k])
 
         self._place(point, mapper)
-        for_each(add_up, range(len(segments)), mapper)
+        if self._quantiles:
+            held = wanted * self._layout.by_quantiles
+            for_each(lambda k: run(k, held, shares[k, :0]), range(len(segments)), mapper)
+            for_each(hold, range(len(self._quantiles)), mapper)
+        for_each(lambda k: run(k, wanted, shares[k]), range(len(segments)), mapper)
         for_each(pull, range(len(self._drifts)), mapper)
 
     def _place(self, point: Point, mapper: Mapper) -> None:
@@ -131,7 +150,7 @@ class Collapsed:
         widest *= np.exp(
             (self.trajectory.chance - _WANTED_ACCEPTANCE) / (self._counts[1] + 2) ** 0.6
         )
-        np.clip(widest, _NARROWEST, hamiltonian.LONGEST_TURN, out=widest)
+        np.clip(widest, _NARROWEST, _WIDEST, out=widest)
 
     def observe_curvature(self) -> None:
         """Add the curvature at the present point, where every part has just been evaluated."""
@@ -142,6 +161,8 @@ class Collapsed:
     def _add_curvature(self) -> None:
         part_of_cell = self._layout.part_of_cell
         add_curvature(self._latent, part_of_cell, self._in_mean, self._mixed, self._in_h)
+        for each in self._quantiles:
+            each.observe_curvature(self._layout.parts, self._given)
         self._counts[0] += 1
 
     def renew_metric(self) -> None:
@@ -154,6 +175,11 @@ class Collapsed:
         regression, size = layout.regression, layout.regression.size
         curvature = regression.gram(layout.in_design_order(self._in_mean / count))
         mixed = regression.cross(layout.in_design_order(self._mixed / count))
+        for each in self._quantiles:
+            cells, among = each.curvature()
+            picked = np.ones(len(cells)), layout.order[cells], np.arange(len(cells) + 1)
+            design = regression.times(sp.csr_array(picked, (len(cells), len(layout.order))))
+            curvature = curvature + design.T @ (among @ design) / count
         # Drift and scaling do not commute, so h is held still in a part that drifts.
         scales = np.ones(layout.parts, bool)
         for drift in drifts:

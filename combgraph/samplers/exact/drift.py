@@ -22,8 +22,7 @@ from combgraph.samplers.exact.drift_kernels import Drifting
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.protocol import Arrays
 
-_RIDGE = 0.02
-_SOLVER_STEPS = 30
+_RIDGE, _SOLVER_STEPS = 0.02, 30
 _NEGLIGIBLE = 0.05
 # A component follows all of its coefficients if they are this few, and otherwise the shared terms.
 _MOST_FOLLOWED = 100

@@ -73,12 +73,9 @@ def place(
             value = sign * (max(z, 0.0) + excess) / _SHARPNESS
             drifting.slope[v] = (1.0 if z > 0.0 else small) / (1.0 + small)
             out[len(position) + drifting.part[v]] += min(z, 0.0) - excess
-        drifting.certificate[v] = value
-        for e in range(prices.start[v], prices.start[v + 1]):
-            bound[prices.column[e]] = 0.0
-    for v in moving:
-        if wanted[drifting.part[v]] > 0:
-            add_row(prices, v, drifting.certificate[v], bound)
+        if abs(value - drifting.certificate[v]) > 1e-13 * abs(value):
+            add_row(prices, v, value - drifting.certificate[v], bound)
+            drifting.certificate[v] = value
 
 
 @kernel

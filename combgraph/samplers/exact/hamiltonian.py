@@ -15,10 +15,12 @@ from combgraph._base.cholesky import Factor, solve_lower, solve_upper
 from combgraph._base.compiling import inlined, kernel
 from combgraph._base.random import normal, uniform
 
-SHORTEST_TURN, LONGEST_TURN = 1.3, 2.0
+# Given its piece, a coefficient is narrower than its posterior. Turning well past a right angle
+# carries it to the far side, which offsets that.
+_PLAIN_TURN, _OVER_RELAXED_TURN = 1.65, 2.4
 MOST_STEPS = 32
 # Some trajectories take small steps, to get out of places where the target is stiffer than usual.
-_CAUTIOUS_SHARE, _CAUTIOUS_ANGLE = 0.04, 0.3
+_CAUTIOUS_SHARE, _LEAST_CAUTIOUS_ANGLE = 0.04, 0.05
 
 
 class Target(NamedTuple):
@@ -51,6 +53,7 @@ class Trajectory(NamedTuple):
     shares: Floats  # (shards, likelihood)
     wanted: Ints  # by part, as is all that follows: how many evaluations are still to come
     widest: Floats
+    turn: Floats
     kick: Floats
     glide: Floats
     start_energy: Floats
@@ -60,8 +63,9 @@ class Trajectory(NamedTuple):
     growth: Floats
 
 
-def new_trajectory(coefficients: int, parts: int, shards: int) -> Trajectory:
+def new_trajectory(coefficients: int, moving: Bools, shards: int) -> Trajectory:
     """Room for a trajectory, with every part waiting to be evaluated."""
+    parts = len(moving)
     size = coefficients + parts
     return Trajectory(
         scale=np.ones(size),
@@ -70,6 +74,7 @@ def new_trajectory(coefficients: int, parts: int, shards: int) -> Trajectory:
         shares=np.zeros((shards, size + parts)),
         wanted=np.ones(parts, np.int64),
         widest=np.ones(parts),
+        turn=np.where(moving, _OVER_RELAXED_TURN, _PLAIN_TURN),
         kick=np.zeros(parts),
         glide=np.zeros(parts),
         start_energy=np.zeros(parts),
@@ -145,9 +150,9 @@ def launch(
     """Start a trajectory from `point`, whose wanted parts have just been evaluated."""
     collect(target, trajectory, point)
     _whiten_force(factor, trajectory)
-    caution = _CAUTIOUS_ANGLE if uniform(stream) < _CAUTIOUS_SHARE else 1.0
+    caution = _LEAST_CAUTIOUS_ANGLE ** uniform(stream) if uniform(stream) < _CAUTIOUS_SHARE else 1.0
     for part in range(len(trajectory.wanted)):
-        turn = SHORTEST_TURN + (LONGEST_TURN - SHORTEST_TURN) * uniform(stream)
+        turn = trajectory.turn[part] * (0.8 + 0.4 * uniform(stream))
         widest = caution * trajectory.widest[part]
         steps = min(math.ceil(turn / widest), MOST_STEPS)
         angle = min(turn / steps, widest)

@@ -1,7 +1,6 @@
 """What all the chains of an exact fit share: the order of the cells, their kernels, the prior."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,9 +12,10 @@ from combgraph.blocks.sweeping import make_jobs
 from combgraph.design.identification import identify
 from combgraph.design.identification.null_space import FLAT
 from combgraph.design.problem import Problem
-from combgraph.design.regression import Conjugate, Regression
+from combgraph.design.regression import Regression
 from combgraph.samplers.exact.evidence import Records
 from combgraph.samplers.exact.hamiltonian import Target
+from combgraph.samplers.exact.quantiles import programs
 from combgraph.samplers.exact.segments import make_segments
 
 
@@ -55,11 +55,16 @@ class Layout:
         cell_of = cells.as_table(self.in_design_order(np.arange(len(cells), dtype=np.int32)), -1)
         kinds = sort_cells(problem.plan, cell_of, self.start, self.records.certain)
         known = self.records.certain[kinds.single]
-        self.jobs = make_jobs(kinds, kinds.single[~known])
-        self.fixed = indices(kinds.fixed)
-        # No kernel visits these: their bounds never move, so they are seldom given a utility.
-        self.resting = indices(np.concatenate([kinds.single[known], kinds.fixed]))
-        moving = np.zeros(self.parts, bool)
+        split = [tied.by_quantiles() for tied in kinds.tied]
+        self.programs = list(programs([c for cases, _ in split for c in cases], self.part_of_cell))
+        swept = kinds._replace(tied=[rest for _, rest in split if len(rest.cell)])
+        self.jobs = make_jobs(swept, kinds.single[~known])
+        # These add nothing to the collapsed likelihood by themselves.
+        self.unbounded = np.concatenate([kinds.fixed, *(each.cell for each in self.programs)])
+        self.by_quantiles = np.zeros(self.parts, bool)
+        for program in self.programs:
+            self.by_quantiles[program.part] = True
+        moving = self.by_quantiles.copy()
         for job in self.jobs:
             moving[self.part_of_cell[job.structure.cell]] = True
 
@@ -80,11 +85,6 @@ class Layout:
             precision=prior.data.astype(float),
             effect_precision=np.zeros(regression.size),
         )
-
-    @cached_property
-    def conjugate(self) -> Conjugate:
-        """The conjugate step, for a design without random effects."""
-        return Conjugate(self.regression, self.prior_precision)
 
     def in_design_order(self, values: np.ndarray) -> np.ndarray:
         """Values by cell, in the order of the design's cells."""

@@ -150,6 +150,7 @@ def evaluate(
     wanted: Ints,
     means: Floats,
     residuals: Floats,
+    given: Floats,
     out: Floats,
     room: Floats,
 ) -> None:
@@ -157,7 +158,8 @@ def evaluate(
 
     `position` holds the coefficients, then each part's h. `out` holds the gradient in the same
     order, then each part's log-likelihood. The slope in each mean goes to `residuals`, unless that
-    is empty.
+    is empty. Slopes that are `given`, if any, are added to it. With no `out`, only the means are
+    written.
     """
     parts = len(wanted)
     for k in range(len(out)):
@@ -184,12 +186,17 @@ def evaluate(
             for e in range(rows[i], rows[i + 1]):
                 mean[i] += segments.sparse[e] * position[segments.sparse_column[e]]
 
+        if not len(out):
+            continue
+
         h = len(position) - parts + segments.part[s]
         value, slope = _link(
             latent.side[start:stop], latent.bound[start:stop], position[h], mean, residual
         )
         out[h] += slope
         out[h + parts] += value
+        if len(given):
+            _add_multiple(residual, 1.0, given[start:stop])
 
         for k in range(len(segments.covariates)):
             out[beta + k] += _dot(residual, _covariate(segments, k, first, length, room))

@@ -6,17 +6,17 @@ from benchmarks import workloads
 from combgraph.blocks import sweeping
 from combgraph.blocks.common import system
 from combgraph.samplers import exact
-from combgraph.samplers.exact import hamiltonian
+from combgraph.samplers.exact import hamiltonian, quantiles
 from tests.kernel_cases import CASES, bipartite
 
 pytestmark = pytest.mark.filterwarnings("ignore::combgraph.errors.CombgraphWarning")
 
 
-def small_model(name, n=40, **options):
+def small_model(name, n=40, unknown=0.1, **options):
     rules, rng = CASES[name][1], np.random.default_rng(0)
     X, W = rng.normal(size=(n, 2)), rng.normal(size=(n, len(rules.items), 2))
     Y = cg.simulate(rules, W @ [1, -1], seed=0).astype(float)
-    Y[rng.random(Y.shape) < 0.1] = np.nan
+    Y[rng.random(Y.shape) < unknown] = np.nan
     return cg.Model.from_arrays(rules, Y, X=X, W=W, **options)
 
 
@@ -49,7 +49,9 @@ def test_shards_give_the_same_draws_on_any_threads_and_the_same_posterior(monkey
     options = {"draws": 600, "warmup": 100, "chains": 1, "seed": 0, "progress": False}
     whole = model.fit(**options).summary()
     monkeypatch.setattr(system, "_CELLS_PER_SHARD", 40)
-    assert len(exact.prepare(model.problem)._layout.jobs) > 1
+    monkeypatch.setattr(quantiles, "_OPERATIONS_PER_PROGRAM", 200)
+    layout = exact.prepare(model.problem)._layout
+    assert len(layout.jobs) + len(layout.programs) > 1
     alone, spread = (model.fit(workers=workers, **options) for workers in (1, 3))
     assert alone.posterior.equals(spread.posterior)
     split = alone.summary()
@@ -59,8 +61,9 @@ def test_shards_give_the_same_draws_on_any_threads_and_the_same_posterior(monkey
 
 @pytest.mark.parametrize("name", ["matching", "diamond"])
 @pytest.mark.parametrize("stop", [7, 31, 60])
-def test_a_restored_chain_goes_on_bit_for_bit(name, stop):
-    sampler = exact.prepare(small_model(name, misreport="estimate").problem)
+@pytest.mark.parametrize("options", [{"misreport": "estimate"}, {"unknown": 0}])
+def test_a_restored_chain_goes_on_bit_for_bit(name, stop, options):
+    sampler = exact.prepare(small_model(name, **options).problem)
     first, second = (sampler.chain(np.random.SeedSequence(0), 50) for _ in range(2))
     for _ in range(stop):
         first.step()

@@ -7,8 +7,11 @@ from scipy import special, stats
 
 import combgraph as cg
 from benchmarks import workloads
+from combgraph._base.random import fill_normal
 from combgraph.blocks.network import sweep as network
+from combgraph.blocks.quantiles import circuit, kernel
 from combgraph.design.problem import MISREPORT_PRIOR
+from combgraph.samplers import exact
 from combgraph.samplers.running.convergence import convergence
 from tests.kernel_cases import CASES, best, feasible
 
@@ -27,9 +30,9 @@ def errors(draws, grid, weights):
     draws, weights = np.asarray(draws).ravel(), weights / weights.sum()
     centre = (grid * weights).sum()
     values = np.stack([draws - centre, (draws - centre) ** 2])
-    exact = [0, ((grid - centre) ** 2 * weights).sum()]
+    true = [0, ((grid - centre) ** 2 * weights).sum()]
     batches = values.reshape(2, 30, -1).mean(axis=2)
-    return np.abs(batches.mean(axis=1) - exact) / stats.sem(batches, axis=1)
+    return np.abs(batches.mean(axis=1) - true) / stats.sem(batches, axis=1)
 
 
 def one_coefficient(name, records):
@@ -78,24 +81,65 @@ def test_one_coefficient_and_the_true_responses(name, records):
         table = fit.unknown()
         place = [model.constraints.item_names.index(str(item)) for item in table["item"]]
         # An entry's draws decorrelate within 20 sweeps, so there are at least 150 effective ones.
-        exact = on[table["observation"], place].clip(0, 1)
-        allowed = LIMIT * np.sqrt((exact * (1 - exact) + 0.002) / 150)
-        assert (np.abs(table["probability"] - exact) < allowed).all()
+        true = on[table["observation"], place].clip(0, 1)
+        allowed = LIMIT * np.sqrt((true * (1 - true) + 0.002) / 150)
+        assert (np.abs(table["probability"] - true) < allowed).all()
 
 
-def test_that_comparison_catches_a_kernel_that_leaves_its_utilities_alone(monkeypatch):
-    model, weights, _ = one_coefficient("matching", "known")
-    monkeypatch.setattr(network, "sweep", lambda *arguments: None)
+@pytest.mark.parametrize(("records", "move"), [("known", "refresh"), ("unknown", "sweep")])
+def test_that_comparison_catches_a_network_kernel_with_wrong_means(monkeypatch, records, move):
+    model, weights, _ = one_coefficient("matching", records)
+    sound = getattr(network, move)
+
+    def broken(structure, state, latent, stream):
+        sound(structure, state, latent._replace(mean=0 * latent.mean), stream)
+
+    monkeypatch.setattr(network, move, broken)
     assert errors(sample(model).posterior["alpha"], GRID, weights).max() > LIMIT
 
 
-def test_the_conjugate_step_is_exact_on_its_own(monkeypatch):
-    from combgraph.samplers.exact import chain
+@pytest.mark.parametrize("records", ["known", "misreported"])
+@pytest.mark.parametrize("name", ["diamond", "intervals", "triangle"])
+def test_the_sweeps_that_serve_components_too_large_for_quantiles(monkeypatch, name, records):
+    monkeypatch.setattr(circuit, "MOST_TRUTHS", 0)
+    model, weights, _ = one_coefficient(name, records)
+    assert not exact.prepare(model.problem)._layout.programs
+    assert errors(sample(model).posterior["alpha"], GRID, weights).max() < LIMIT
 
-    monkeypatch.setattr(chain, "_CONJUGATE_EVERY", 1)
-    monkeypatch.setattr(chain.ExactChain, "_move_coefficients", lambda *arguments: np.ones(1))
-    model, weights, _ = one_coefficient("matching", "known")
-    assert errors(sample(model, 6000).posterior["alpha"], GRID, weights).max() < LIMIT
+
+def weak_item():
+    """Item 0 is nearly always pulled in by item 1, which needs it. Returns its posterior too.
+
+    With u and v their utilities, both are on if v > 0 and u + v > 0, and only 0 if u > 0 > v.
+    """
+    Y, strong = two_items([2, 0, 0, 58]), 3.0
+    priors = {"weak": 2.0, "strong": cg.Normal(strong, 1e-3)}
+    data = {"weak": np.tile([1.0, 0.0], (60, 1)), "strong": np.tile([0.0, 1.0], (60, 1))}
+    rules = cg.Constraints([[-1, 1]], [0])
+    model = cg.Model(rules, Y, "0 + weak + strong", item_data=data, priors=priors)
+    grid, v = np.linspace(-8, 10, 361), (np.arange(4000) + 0.5) / 400
+    both = special.ndtr(grid[:, None] + v) @ stats.norm.pdf(v - strong) / 400
+    none = 1 - both - special.ndtr(grid) * special.ndtr(-strong)
+    return model, grid, stats.norm.pdf(grid, 0, 2) * both**58 * none.clip(0) ** 2
+
+
+def test_a_weakly_informed_item_matches_quadrature_and_mixes():
+    model, grid, weights = weak_item()
+    draws = sample(model, 6000).draws("weak").to_numpy()
+    assert errors(draws, grid, weights).max() < LIMIT
+    assert convergence(draws[None])[0, 0] > 600
+
+
+def test_that_comparison_catches_quantiles_that_ignore_the_records(monkeypatch):
+    model, grid, weights = weak_item()
+
+    def from_the_prior(program, state, latent, stream, kept):
+        scores = np.empty(len(program.cell))
+        fill_normal(stream, scores)
+        state.log_quantile[program.cell] = special.log_ndtr(scores)
+
+    monkeypatch.setattr(kernel, "refresh", from_the_prior)
+    assert errors(sample(model, 6000).draws("weak"), grid, weights).max() > LIMIT
 
 
 def two_items(counts):
