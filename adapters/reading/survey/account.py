@@ -100,7 +100,7 @@ def questions_and_items(system: System) -> str:
 def answered(system: System, answers: Answers) -> dict[str, np.ndarray]:
     """For each question, the rows that hold an answer to it."""
     there = (answers.given >= 0) & ~answers.closed
-    return {name: there[:, q.columns].any(axis=1) for name, q in system.questions.items()}
+    return {name: there[:, q.columns].sum(axis=1) > 0 for name, q in system.questions.items()}
 
 
 def form_notes(system: System, exported: Collection[Node], selects: bool) -> Iterator[str]:

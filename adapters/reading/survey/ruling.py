@@ -78,8 +78,9 @@ def associated(system: System, answers: Answers) -> Iterator[tuple[Question, int
             if literal.group < d:
                 opens = gates.truth(literal, answers.responses)
                 rows = answers.available[:, literal.group] & ~np.isnan(opens)
-                x, y = (np.repeat(v[rows], answers.counts[rows]) for v in (eligible, opens))
-                varied = rows.any() and x.std() * y.std() > 0
+                rows = np.repeat(np.flatnonzero(rows), answers.counts[rows])
+                x, y = eligible[rows], opens[rows]
+                varied = len(rows) and x.std() * y.std() > 0
                 if varied and len(x) * np.corrcoef(x, y)[0, 1] ** 2 > _CLEAR_ASSOCIATION:
                     yield question, min(literal.columns)
                     break
