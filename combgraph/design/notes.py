@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from combgraph.design import describing, previous
 from combgraph.design.auxiliary import sides
 from combgraph.design.identification import Identification, identify
-from combgraph.design.identification.separation import separation
+from combgraph.design.identification.separation import Separation, separation
 from combgraph.design.problem import Problem
 from combgraph.design.specification import Specification
 from combgraph.design.variables import PREVIOUS
@@ -24,7 +26,7 @@ def all_notes(model: Specification, method: str) -> tuple[str, ...]:
 
 def on_separation(model: Specification, method: str) -> str:
     """Sentences on the terms that separate the data, beyond what is said of the records."""
-    found = separation(_problem(model, method))
+    found = _separation(model, _problem(model, method))
     if not found.leading.any() or describing.record_notes(model.problem):
         return ""
     said = any(note.startswith(f"{PREVIOUS} separates") for note in _on_records(model))
@@ -43,8 +45,22 @@ def marks(model: Specification, method: str) -> Identification:
     """The notes of a summary. That a term is unidentified says more than that it separates."""
     problem = _problem(model, method)
     found = identify(problem)
-    alpha, beta = describing.separation_marks(separation(problem), problem.design)
+    alpha, beta = describing.separation_marks(_separation(model, problem), problem.design)
     return replace(found, alpha_notes=alpha | found.alpha_notes, beta_notes=beta | found.beta_notes)
+
+
+def _separation(model: Specification, problem: Problem) -> Separation:
+    """An auxiliary item is recorded only where it is on, so a lack of zeros says nothing of it."""
+    found = separation(problem)
+    if not found.leading.any():
+        return found
+    _, *auxiliary = sides(model.coding.shared.formula, model.conditions.variables(None))
+    kept = np.ones(len(found.leading), bool)
+    for side in auxiliary:
+        recorded = problem.recorded[side.cells]
+        if 0 < (recorded == 1).sum() < len(recorded):
+            kept[-len(model.column_terms) :] = [t not in side.terms for t in model.column_terms]
+    return Separation(found.leading & kept, found.unbounded & kept)
 
 
 def _on_records(model: Specification) -> list[str]:

@@ -27,7 +27,8 @@ class Layout(NamedTuple):
 
 def pair_graph(census: Census, pairs: Candidates, fixed: pd.DataFrame) -> nx.Graph:
     """The birds that were ever present, with their fixed traits, and the pairs that could form."""
-    G = nx.Graph()
+    G, nothing = nx.Graph(), dict[str, Any]()
+    G.edge_attr_dict_factory = lambda: nothing  # No edge has attributes, and a dict each is large.
     traits = fixed.reindex(census.birds).to_dict("index")
     ever = np.flatnonzero(census.state.any(axis=0))
     # With the males first, the graph gives its edges in the order of the candidates.

@@ -103,6 +103,7 @@ def test_an_extra_item_is_on_for_a_second_mate_and_has_no_other_term():
     assert records.formula.endswith("extra_mate") and len(records.graph) == 6
     design = quietly(records.model, "male_size + extra_mate").problem.design
     assert design.shared.toarray()[9:].tolist() == [[0, 0, 1]] * 3
+    assert "extra_mate" not in " ".join(quietly(records.model, "extra_mate").notes)
     assert "no extra_mate" in cautions(records, "male_size")[-1]
     assert quietly(records.model, "male_size").constraints.b.tolist() == [2, 2, 2, 1, 1, 1]
 
