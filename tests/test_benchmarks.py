@@ -11,6 +11,7 @@ NUMBER = r"\d[\d,]*(\.\d+)?"
 # What each command must print. No time is held to a bound.
 EXPECTED = {
     "calibration": [r"3 replications each", r"matching.* True"],
+    "memory": [rf"20 birds over 40 years.* peak {NUMBER} MiB", r"ten times the years"],
     "paper": [
         r"## curves",
         r"## table2",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph._base.wording import unique_names
-from combgraph.constraints.items import Items, Roles
+from combgraph.constraints.items import Items, Roles, has_edge_attributes
 
 
 class Ready(Protocol):
@@ -54,7 +54,7 @@ class GraphVariables:
         found: dict[str, pd.Series] = {}
         if items.on == "nodes":
             found = _attributes([items.graph.nodes[node] for node in items.labels])
-        elif items.on == "edges":
+        elif items.on == "edges" and has_edge_attributes(items.graph):
             data, width = items.graph.get_edge_data, items.edge_width
             found = _attributes([data(*label[:width]) for label in items.labels])
         return {f"{prefix}_{k}" if k in self.labels else k: values for k, values in found.items()}

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from numbers import Real
-from typing import Any, Literal
+from operator import itemgetter
+from typing import Any, Literal, NoReturn
 
 import networkx as nx
 import numpy as np
@@ -17,15 +18,39 @@ On = Literal["edges", "nodes"] | None
 Roles = tuple[str, str] | None
 
 
+_MANY_EDGES = 20_000
+
+
+class _NoAttributes(dict[Any, Any]):
+    """Stands for the attributes of all the edges of a large graph, where none has any."""
+
+    def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise nx.NetworkXError("Frozen graph can't be modified")
+
+    __setitem__ = __ior__ = update = setdefault = _refuse
+
+
+def has_edge_attributes(graph: nx.Graph) -> bool:
+    """Whether any edge has an attribute. Those of a multigraph are taken to."""
+    return graph.is_multigraph() or any(any(edges.values()) for edges in graph._adj.values())
+
+
 def private_copy(graph: Any) -> nx.Graph | None:
     """A frozen copy of `graph`. A copy that was made here is shared, since nobody may change it."""
     if graph is None or getattr(graph, "_combgraph_copy", False):
         return graph
     if not isinstance(graph, nx.Graph):
         raise CombgraphError(f"graph must be a networkx graph, not a {type(graph).__name__}.")
-    # ``graph.copy()`` adds each undirected edge twice, which doubles the time on a large graph.
     copy = nx.create_empty_copy(graph)
-    copy.add_edges_from(graph.edges(data=True, **({"keys": True} if graph.is_multigraph() else {})))
+    large = not graph.is_directed() and graph.number_of_edges() >= _MANY_EDGES
+    if large and not has_edge_attributes(graph):
+        # A dict for each edge would be most of the graph's memory.
+        none = _NoAttributes()
+        copy._adj.update({node: dict.fromkeys(graph._adj[node], none) for node in graph})
+    else:
+        # ``graph.copy()`` adds each undirected edge twice, which doubles the time.
+        keys = {"keys": True} if graph.is_multigraph() else {}
+        copy.add_edges_from(graph.edges(data=True, **keys))
     nx.freeze(copy)
     copy._combgraph_copy = True
     return copy
@@ -124,7 +149,7 @@ class Items:
     def units(self) -> dict[Hashable, list[int]]:
         """The columns of each edge that is split into units."""
         units: dict[Hashable, list[int]] = {}
-        if self.on == "edges":
+        if self.on == "edges" and max(map(len, self.labels)) > self.edge_width:
             for j, label in enumerate(self.labels):
                 if len(label) > self.edge_width:
                     units.setdefault(label[:-1], []).append(j)
@@ -201,7 +226,8 @@ class Items:
         place = {node: k for k, node in enumerate(self.graph)}
         if self.on == "nodes":
             return np.array([[place[label] for label in self.labels]])
-        return np.array([[place[label[end]] for label in self.labels] for end in (0, 1)])
+        ends = (map(place.__getitem__, map(itemgetter(end), self.labels)) for end in (0, 1))
+        return np.array([np.fromiter(end, np.int64, len(self)) for end in ends])
 
     @cached_property
     def numeric(self) -> bool:

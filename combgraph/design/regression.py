@@ -28,7 +28,9 @@ class Regression:
             end += len(group.levels)
         self.size = end + len(design.terms)
         self.alpha = slice(end, self.size)
-        self.shared = sp.hstack([*columns, design.shared], format="csr")
+        self.shared = (
+            sp.hstack([*columns, design.shared], format="csc") if columns else design.shared
+        )
         levels = end - self.per_item
         self.prior_mean = np.concatenate(
             [np.tile(design.beta_prior.mean, d), np.zeros(levels), design.alpha_prior.mean]
@@ -75,27 +77,29 @@ class Regression:
 
     def gram(self, weights: Floats) -> sp.csr_array:
         """The transposed design times the design, with a weight for each cell."""
-        weighted = sp.diags_array(weights) @ self.shared
-        shared = sp.csr_array(self.shared.T @ weighted)
+        shared = _gram(self.shared, weights)
         if not self.per_item:
             return shared
         X, d = self.design.X, self.design.cells.shape[1]
         by_item = self._by_item(weights)
         squares = np.stack([by_item @ (X * column[:, None]) for column in X.T], axis=1)
         own = sp.bsr_array((squares, np.arange(d), np.arange(d + 1)))
-        mixed = self.times(weighted.T)[:, : self.per_item]
+        mixed = self.times(self.shared.T @ sp.diags_array(weights))[:, : self.per_item]
         return sp.block_array([[own, mixed.T], [mixed, shared]], format="csr")
 
     def times(self, left: sp.sparray) -> sp.csr_array:
         """A sparse matrix with a column for each cell, times the design."""
         cells, (rows, _) = self.design.cells, left.shape
+        shared = sp.csr_array((self.shared.T @ sp.csr_array(left.T)).T)  # copies only `left`
+        if not self.per_item:
+            return shared
         entries, p = sp.coo_array(left), len(self.design.covariates)
         item, observation = cells.item[entries.col], cells.observation[entries.col]
         per_item = sp.csr_array((rows, self.per_item))
         for k, column in enumerate(self.design.X.T):
             values = entries.data * column[observation]
             per_item += sp.csr_array((values, (entries.row, item * p + k)), shape=per_item.shape)
-        return sp.hstack([per_item, left @ self.shared], format="csr")
+        return sp.hstack([per_item, shared], format="csr")
 
     def _by_item(self, values: Floats) -> Floats:
         n, d = self.design.cells.shape
@@ -104,10 +108,35 @@ class Regression:
         )
 
 
-def _indicators(codes: Ints, width: int) -> sp.csr_array:
+def _gram(columns: sp.csc_array, weights: Floats) -> sp.csr_array:
+    """The weighted products of columns. A well filled one is quicker as a vector."""
+    size = columns.shape[1]
+    is_filled = 2 * np.diff(columns.indptr) > len(weights)
+    filled, rest = np.flatnonzero(is_filled), np.flatnonzero(~is_filled)
+    others = columns[:, rest]
+    among = sp.coo_array(others.T @ (sp.diags_array(weights) @ others))
+    products = np.zeros((len(filled), size))
+    for row, k in zip(products, filled.tolist(), strict=True):
+        row[:] = (dense_column(columns, k) * weights) @ columns
+    own, other = np.nonzero(products)
+    values, mirrored = products[own, other], ~is_filled[other]
+    rows = np.concatenate([rest[among.row], filled[own], other[mirrored]])
+    places = rows, np.concatenate([rest[among.col], other, filled[own][mirrored]])
+    entries = np.concatenate([among.data, values, values[mirrored]])
+    return sp.csr_array((entries, places), shape=(size, size))
+
+
+def dense_column(columns: sp.csc_array, k: int) -> Floats:
+    """One column as a vector."""
+    own, column = slice(*columns.indptr[k : k + 2]), np.zeros(columns.shape[0])
+    column[columns.indices[own]] = columns.data[own]
+    return column
+
+
+def _indicators(codes: Ints, width: int) -> sp.csc_array:
     own = codes >= 0
-    entries = np.ones(own.sum()), codes[own], np.append(0, own.cumsum())
-    return sp.csr_array(entries, shape=(len(codes), width))
+    entries = np.ones(own.sum()), codes[own], np.append(0, own.cumsum()).astype(codes.dtype)
+    return sp.csr_array(entries, shape=(len(codes), width)).tocsc()
 
 
 class Conjugate:

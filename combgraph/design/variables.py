@@ -128,6 +128,8 @@ class Variables:
             used[position if len(used) > 1 else slice(None)] = True
             rows = (np.cumsum(used, dtype=np.int32) - 1).take(position, mode="clip")
             i = j = np.flatnonzero(used)
+            if len(used) == len(i) == len(self.cells) and self.cells.is_full:
+                rows = slice(None)  # Each cell has a row of its own, in order.
         values = {}
         for name, variable in variables.items():
             index = variable.positions(i, j)

@@ -1,12 +1,26 @@
 """The space spanned by differences between feasible responses: all that a response can reveal."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
+from scipy import linalg
 from scipy.sparse.linalg import splu
 
 from combgraph._base.arrays import Floats
 from combgraph.blocks.sorting import sort_cells
 from combgraph.design.problem import Problem
+from combgraph.design.regression import dense_column
+
+_DENSE_FROM = 0.2
+
+
+def _solver(normal: sp.csc_array) -> Callable[[Floats], Floats]:
+    """Solves with a positive definite matrix, which is nearly full for one large matching."""
+    if normal.nnz > _DENSE_FROM * normal.shape[0] ** 2:
+        return partial(linalg.lu_solve, linalg.lu_factor(normal.toarray()), check_finite=False)
+    return splu(normal).solve
 
 
 class Differences:
@@ -36,11 +50,11 @@ class Differences:
         equalities = sp.vstack([sp.csr_array((0, len(cells))), *placed], format="csr")
         self.equalities = equalities[abs(equalities) @ self.informative > 0]
         if self.equalities.shape[0]:
-            self._normal_equations = splu(sp.csc_array(self.equalities @ self.equalities.T))
+            self._solve = _solver(sp.csc_array(self.equalities @ self.equalities.T))
 
     def solve(self, right: Floats) -> Floats:
         """``(equalities @ equalities')^-1 @ right``."""
-        return self._normal_equations.solve(right) if len(right) else right
+        return self._solve(right) if len(right) else right
 
     def project(self, values: Floats) -> Floats:
         """The nearest vector in this space."""
@@ -55,11 +69,14 @@ class Differences:
             return columns
         kept = []
         for k in range(columns.shape[1]):
-            column = columns[:, [k]].toarray().ravel()
+            column = dense_column(columns, k)
             seen = self._balanced(column)
             seen[abs(seen) <= 1e-13 * abs(column).max()] = 0
             sparse_enough = np.count_nonzero(seen) <= 4 * np.count_nonzero(column)
-            kept.append(sp.csc_array((seen if sparse_enough else column)[:, None]))
+            column = seen if sparse_enough else column
+            cells = np.flatnonzero(column).astype(np.int32)
+            entries = column[cells], cells, np.array([0, len(cells)], np.int32)
+            kept.append(sp.csc_array(entries, shape=(len(column), 1)))
         return sp.hstack(kept, format="csc")
 
     def _balanced(self, values: Floats) -> Floats:

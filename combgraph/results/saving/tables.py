@@ -75,7 +75,8 @@ def _graph_parts(graph: Any) -> tuple[Any, ...]:
     ends = np.array([[place[edge[end]] for edge in edges] for end in (0, 1)], np.int32)
     keys = [edge[2] for edge in edges] if graph.is_multigraph() else None
     nodes = list(graph), [attributes for _, attributes in graph.nodes(data=True)]
-    return graph.graph, *nodes, ends, keys, [edge[-1] for edge in edges]
+    none: dict[Any, Any] = {}  # A large graph's bare edges share a dict of a type of its own.
+    return graph.graph, *nodes, ends, keys, [edge[-1] or none for edge in edges]
 
 
 def _graph_form(kind: Any) -> Form:

@@ -216,7 +216,7 @@ def test_foreign_absent_and_newer_files_are_told_apart(path):
         "other.nc": "not a saved combgraph fit",
         "absent.nc": "cannot read",
         ".": "cannot read",
-        "fit.nc": "format version 2, from a newer",
+        "fit.nc": "format version 3, from a newer",
     }.items():
         with pytest.raises(cg.CombgraphError, match=words):
             cg.load(folder / name)
