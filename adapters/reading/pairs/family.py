@@ -32,6 +32,11 @@ def pair_bonds(
     `extra_mate`, each mate beyond the first needs an item of its own to be on; those items come
     last. The birds in `given` have a second rule, for their least number of mates. `facts` holds
     the tables behind ``kinship``, ``distance`` and the other ready variables.
+
+    >>> G = nx.Graph([("M1", "F1"), ("M1", "F2")])
+    >>> nx.set_node_attributes(G, {"M1": "male", "F1": "female", "F2": "female"}, "sex")
+    >>> pair_bonds(G, mates={"male": 2}).is_feasible([list(G.edges)]).tolist()
+    [True]
     """
     G = birds_of(G)
     room = {bird: capacity(mates or {}, sex) for bird, sex in G.nodes(data="sex")}
