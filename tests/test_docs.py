@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -25,3 +26,13 @@ def test_blocks_share_their_names_and_a_failure_gives_its_line(tmp_path):
     with pytest.raises(ZeroDivisionError) as failure:
         run_examples(page)
     assert failure.traceback[-1].lineno + 1 == 8
+
+
+def test_the_map_of_the_code_names_every_part_and_only_files_that_exist():
+    text = (ROOT / "docs" / "code-map.md").read_text("utf-8")
+    paths = set(re.findall(r"`([\w./]+(?:/|\.py|\.txt))`", text))
+    assert not [
+        p for p in paths if not (ROOT / p).exists() and not (ROOT / "combgraph" / p).exists()
+    ]
+    parts = {path.name for path in (ROOT / "combgraph").iterdir() if path.suffix in ("", ".py")}
+    assert {name for name in parts if not name.startswith("__")} <= {p.rstrip("/") for p in paths}
