@@ -18,6 +18,13 @@ def percent(share: float) -> str:
     return f"{value:z.{digits}f}%"
 
 
+def survey_percent(share: float) -> str:
+    """A share, no finer than a survey can tell."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else percent(share)
+
+
 def unique_names(names: Sequence[str], labels: Sequence[Hashable]) -> tuple[str, ...]:
     """`names`, with those that repeat (as 1 and "1" do) told apart by their labels."""
     if len(set(names)) == len(names):

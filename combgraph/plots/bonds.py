@@ -50,7 +50,9 @@ def findings(findings: "Findings", *, max_panels: int = 24, ax: Canvas = None) -
         letter = f"({ascii_lowercase[k]}) " if 1 < len(rows) <= len(ascii_lowercase) else ""
         panel.set_title(letter + title.format(style.text(row.trait, 16)), loc="left", size=9.5)
         panel.set_xlabel(label, size="small")
-        style.name_rows(panel, ["Random", "Model", *["New pairs"] * repeats])
+        style.name_rows(panel, ["Random", "Model", *["New pairs\nonly"] * repeats])
+    if style.is_ours(ax):
+        axes[0].figure.figure.set_layout_engine("constrained", wspace=0.06, hspace=0.08)
     within = f"{100 * findings.level:g}% range"
     entries = [
         (Line2D([], [], **_OBSERVED, marker="|", ms=11, mew=1.8, linestyle=""), "observed"),

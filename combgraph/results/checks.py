@@ -14,7 +14,13 @@ from combgraph.design.scenario import Scenario
 from combgraph.errors import CombgraphError, warn
 from combgraph.results.draws import Fitted
 from combgraph.results.prediction.replicates import Replicates, as_graphs
-from combgraph.results.prediction.statistics import Statistic, are_pairs, named, traits
+from combgraph.results.prediction.statistics import (
+    Statistic,
+    are_pairs,
+    named,
+    traits,
+    traits_to_compare,
+)
 
 _FLAGGED_BELOW = 0.05
 _FEWEST_DRAWS = 40  # With fewer, no two-sided p-value could be flagged.
@@ -147,9 +153,8 @@ def ready(fit: Fitted) -> list[str]:
     )
     if not are_pairs(scenario):
         return names
-    worth = scenario.constraints.graph.graph.get("traits")  # no ring numbers or coordinates
-    listed = isinstance(worth, list | tuple)
-    return names + [k for k in traits(scenario) if not listed or k.partition(":")[2] in worth]
+    chosen = traits_to_compare(scenario.constraints)
+    return names + [k for k in traits(scenario) if chosen is None or k.partition(":")[2] in chosen]
 
 
 def check(

@@ -13,7 +13,7 @@ def in_doubt(model: Specification, probability: Floats | None, method: str) -> p
     """The table of `Fit.unknown`, from each cell's chance of being on."""
     problem = model.problem
     cells = problem.design.cells
-    recorded = cells.take(problem.records)
+    recorded = problem.recorded
     doubted = np.flatnonzero(np.isnan(recorded) | (problem.misreport is not None))
     doubted = doubted[Units(model.constraints).reported[cells.item[doubted]]]
     if probability is None and len(doubted):

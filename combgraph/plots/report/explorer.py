@@ -16,6 +16,7 @@ from combgraph._base.arrays import Floats, Ints
 from combgraph.plots import reading
 from combgraph.plots.layout import Layout, lay_out_links, lay_out_nodes
 from combgraph.plots.style import plain
+from combgraph.results.prediction.questionnaire import Questionnaire, account_of
 
 if TYPE_CHECKING:
     from combgraph.results.prediction.core import Prediction
@@ -62,6 +63,8 @@ def explorer(prediction: "Prediction") -> tuple[dict[str, Any], list[str]]:
     }
     limits = [f"The slider stops at {len(times)} of the {n:,} observations, evenly spaced."]
     limits *= len(times) < n
+    if not pairs and n > 1 and prediction.available is not None:
+        limits.append("An item's mean is over the observations in which it is available.")
     if error := prediction.mc_error.to_numpy().max():
         limits.append(f"The probabilities are simulated, with standard errors up to {error:.1g}.")
     if constraints.on == "edges" and not pairs:
@@ -156,6 +159,9 @@ def _on_nodes(prediction: "Prediction", items: Ints) -> dict[str, Any]:
     contents = {"labels": labels, "items": [[k] for k in range(len(items))], "columns": ["item"]}
     if constraints.on is None:
         return contents | {"nodes": [{"name": constraints.item_names[j]} for j in items]}
+    if account_of(constraints):  # The report draws a form's branching in a section of its own.
+        titles, names = Questionnaire(constraints).titles, constraints.item_names
+        return contents | {"nodes": [{"name": f"{titles[j]} ({names[j]})"} for j in items]}
     part, layout = lay_out_nodes(constraints, labels)
     number = {label: k for k, label in enumerate(labels)}
     arcs = [[number[u], number[v]] for u, v in part.edges()][:MOST_ROWS]

@@ -13,12 +13,13 @@ from combgraph.errors import first_few
 from combgraph.plots import reading
 from combgraph.plots.seasons import grouped
 from combgraph.results.draws import Draws
-from combgraph.results.marginal.comparisons import mentions
+from combgraph.results.marginal.comparisons import auxiliary_names, mentions
 from combgraph.results.marginal.effects import marginal_effects
 from combgraph.results.prediction.core import Prediction
 from combgraph.results.summary import row_labels, undetermined
 
 _MOST_SENTENCES = 12
+_OF_BOTH = {"same": "having the same {}", "gap": "a larger difference in {}"}
 
 
 def numbers(row: Any) -> list[str]:
@@ -120,6 +121,7 @@ def _reference(fit: Draws, variable: str, columns: Container[str]) -> str:
 
 
 def _effect(fit: Draws, row: Any, term: str, level: str | None, thing: str) -> str:
+    kind, _, trait = term.partition("_")
     if level is not None:
         other = _reference(fit, term, fit.model.problem.design.terms)
         subject, change = f"{term} being {level} rather than {other}", "it"
@@ -127,6 +129,11 @@ def _effect(fit: Draws, row: Any, term: str, level: str | None, thing: str) -> s
         subject, change = "having been on in the observation before", "it"
         if thing == "a pair":
             subject = "having been paired the time before"
+    elif term in auxiliary_names(fit.model):
+        return f"Each {term.replace('_', ' ')} changes the utility by {_estimate(row)}."
+    elif thing == "a pair" and kind in _OF_BOTH and trait in fit.model.conditions.traits:
+        subject = _OF_BOTH[kind].format(trait)
+        change = "it" if kind == "same" else "each extra unit"
     else:
         more = "later" if term.lower() in TIME_WORDS else "higher"
         subject, change = f"{more} {term}", "each extra unit"

@@ -77,7 +77,7 @@ def grouped_table(
         for title, name, rows in groups
     )
     head = f"<thead><tr>{''.join(heads)}</tr></thead>"
-    return f'<div class="scrolls grouped"><table>{head}{"".join(bodies)}</table></div>'
+    return f'<div class="grouped"><table>{head}{"".join(bodies)}</table></div>'
 
 
 def folded(title: str, html: str, *, shut: bool = True) -> str:

@@ -50,9 +50,8 @@ def write_report(
         remarks = [r._replace(sentence=reword(r.sentence)) for r in trust.remarks(fitted, checks)]
         cautions = [reword(caution) for caution in dict.fromkeys(fitted.model.cautions)]
         contents, limits = explorer(prediction)
-        pairs = reading.is_pairing(fitted.model.constraints)
         page = Template(_asset("page.html")).substitute(
-            title=markup.text(title or ("Who pairs with whom" if pairs else "Fitted responses")),
+            title=markup.text(title or _title(fitted)),
             **_lead(fitted, prediction),
             css=_asset("report.css"),
             cautions="".join(
@@ -73,6 +72,12 @@ def write_report(
 
 def _asset(name: str) -> str:
     return files("combgraph.plots.report").joinpath(name).read_text(encoding="utf-8")
+
+
+def _title(fit: Draws) -> str:
+    if reading.is_pairing(fit.model.constraints):
+        return "Who pairs with whom"
+    return "The survey's answers" if account_of(fit.model.constraints) else "Fitted responses"
 
 
 def _lead(fit: Draws, prediction: Prediction) -> dict[str, str]:
@@ -110,7 +115,7 @@ def _verdict(remarks: list[trust.Remark]) -> str:
 def _data(fit: Draws, notes: Iterable[str]) -> str:
     constraints, problem = fit.model.constraints, fit.model.problem
     units, cells = Units(constraints), problem.design.cells
-    recorded = cells.take(problem.records)[units.reported[cells.item]]
+    recorded = problem.recorded[units.reported[cells.item]]
     n, d = cells.shape[0], int(units.reported.sum())
     size = counted(d, "item")
     if reading.is_pairing(constraints):
@@ -195,7 +200,9 @@ def _pairs(fit: Draws, prediction: Prediction, by: list[str]) -> list[str]:
 
 
 def _items(fit: Draws, prediction: Prediction, by: list[str]) -> list[str]:
-    parts = [markup.picture(partial(plots.items, prediction), "How likely each item is overall.")]
+    parts, caption = [], "How likely each item is, in the observations where it is available."
+    if not account_of(prediction.constraints):  # A survey's first section has these chances.
+        parts.append(markup.picture(partial(plots.items, prediction), caption))
     data = prediction.data
     used = [name for name in fit.model.variables if name in data and name not in by]
     axes = [name for name in used if reading.is_ordered(data[name]) and data[name].nunique() > 4]

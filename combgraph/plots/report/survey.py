@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from combgraph import plots
-from combgraph._base.wording import counted, percent
+from combgraph._base.wording import counted, survey_percent
 from combgraph.plots.branching import outline
 from combgraph.plots.report import markup
 from combgraph.results.prediction.core import Prediction
 from combgraph.results.prediction.questionnaire import Questionnaire
 
 _MOST_DRAWN, _MOST_OPEN = 200, 40
+_COLUMNS = ("Question and answer", "Among those asked", "Among all respondents", "Recorded")
 _HEADINGS = {"type": "kind", "outcome": "what became of it", "use": "what became of its condition"}
 
 
@@ -28,9 +29,10 @@ def section(prediction: Prediction) -> str:
             "count among those who were asked and answered.",
             "aside",
         ),
-        markup.grouped_table(
-            ["Question and answer", "Among those asked", "Among all respondents", "Recorded"],
-            _groups(table),
+        markup.folded(
+            f"The answers to {counted(len(form.names), 'question')}",
+            markup.grouped_table(_COLUMNS, _groups(table)),
+            shut=False,
         ),
     ]
     if count := len(outline(form)):
@@ -77,19 +79,14 @@ def _chance(row: Any, name: str) -> markup.Share | None:
     mean, lower, upper = (getattr(row, name + end) for end in ("", "_lower", "_upper"))
     if np.isnan(mean):
         return None
-    return markup.Share(mean, f"{_rounded(mean)} ({_rounded(lower)} to {_rounded(upper)})")
-
-
-def _rounded(share: float) -> str:
-    """No finer than a survey can tell."""
-    if 0 < share < 0.001 or 0.999 < share < 1:
-        return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else percent(share)
+    return markup.Share(
+        mean, f"{survey_percent(mean)} ({survey_percent(lower)} to {survey_percent(upper)})"
+    )
 
 
 def _totals(fields: pd.DataFrame) -> Iterator[str]:
     for column, noun in (("outcome", "field"), ("use", "condition")):
         if column in fields and len(values := fields[column][fields[column] != ""]):
             counts = values.str.replace(r"^fitted as .*", "fitted", regex=True).value_counts()
-            listed = "; ".join(f"{count:,} {what}" for what, count in counts.items())
+            listed = "; ".join(f"{what} ({count:,})" for what, count in counts.items())
             yield f"{counted(len(values), noun)}: {listed}."

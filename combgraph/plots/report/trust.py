@@ -126,7 +126,8 @@ def methods(fit: Draws) -> str:
     """A paragraph for the methods section of a paper."""
     model, settings, sizes = fit.model, fit.settings, fit.posterior.sizes
     problem = model.problem
-    n, d = len(model.observations), int(Units(model.constraints).reported.sum())
+    reported = Units(model.constraints).reported
+    n, d = len(model.observations), int(reported.sum())
     thing = "possible pair" if reading.is_pairing(model.constraints) else "item"
     shared = model.formula or first_few(problem.design.terms, 10)
     own = model.per_item or first_few(problem.design.covariates, 10)
@@ -151,7 +152,7 @@ def methods(fit: Draws) -> str:
         ),
     ]
     sentences += filter(None, [_assumption(fit)])
-    if unknown := int(np.isnan(problem.records).sum()):
+    if unknown := int(np.isnan(problem.recorded)[reported[problem.design.cells.item]].sum()):
         sentences.append(f"Unknown entries ({unknown:,}) were treated as missing at random.")
     if problem.misreport == "estimate":
         sentences.append("The rates of false yes and false no records were estimated.")

@@ -17,7 +17,7 @@ from combgraph.results.bonds.shuffling import shuffles
 from combgraph.results.draws import Draws, Fitted
 from combgraph.results.prediction.means import SHUFFLES, generator
 from combgraph.results.prediction.replicates import Replicates
-from combgraph.results.prediction.statistics import are_pairs
+from combgraph.results.prediction.units import is_pairing
 
 _SHUFFLES, _FEWEST_DRAWS = 1000, 40
 _ROUNDING = 1e-9
@@ -74,7 +74,7 @@ def findings(
 ) -> Findings:
     """The findings of a pair study; `Fit.findings` describes the arguments."""
     fitted = fit._draws
-    if not are_pairs(fitted.model.scenario()):
+    if not is_pairing(fitted.model.constraints):
         raise CombgraphError(
             "findings are about pairs, and the items of this model are not the edges of an "
             "undirected graph. Use fit.check() to compare a statistic with the fit."
@@ -88,7 +88,7 @@ def _table(fit: Draws, draws: int, level: float, seed: int) -> pd.DataFrame:
     # The scenario keeps `previous` as recorded, so all three ask about the same earlier pairs.
     scenario = fit.model.scenario()
     market = Market(scenario)
-    recorded = market.pairs(market.cells.take(fit.model.problem.records) == 1)
+    recorded = market.pairs(fit.model.problem.recorded == 1)
     wanted = measures(fit.model, market, recorded) if len(recorded.period) else []
     if not wanted:
         return pd.DataFrame(columns=list(_COLUMNS))

@@ -12,6 +12,7 @@ from combgraph._base.arrays import Floats
 from combgraph.design.specification import Specification
 from combgraph.errors import CombgraphError
 from combgraph.results.bonds.market import Market, Pairs
+from combgraph.results.prediction.statistics import traits_to_compare
 
 DIVORCE, CORRELATION, SAME = "divorce rate", "correlation", "share alike"
 KINSHIP, DISTANCE = "mean kinship", "mean distance"
@@ -31,7 +32,7 @@ def measures(model: Specification, market: Market, recorded: Pairs) -> list[Meas
     """All that the records define."""
     found = [Measure(DIVORCE, "", _divorce(model, market, recorded))]
     ordered = model.constraints.roles is not None
-    for name, values, numeric in _traits(market):
+    for name, values, numeric in _traits(model, market):
         of = partial(_correlation, values, ordered) if numeric else partial(_share_alike, values)
         found.append(Measure(CORRELATION if numeric else SAME, name, of))
     for statistic, name in ((KINSHIP, "kinship"), (DISTANCE, "distance")):
@@ -50,7 +51,7 @@ def _divorce(
     again = again.part(market.identified(again) & (again.period < len(market.present)))
     again = again.part(np.all([market.present[again.period, end] for end in again[1:]], axis=0))
     cell = market.find(again)  # Two who are present and cannot pair have parted.
-    unknown = np.isnan(market.cells.take(model.problem.records)[cell]) & (cell >= 0)
+    unknown = np.isnan(model.problem.recorded[cell]) & (cell >= 0)
     cases = np.unique(market.keys(again.part(~unknown)))
 
     def rate(pairs: Pairs) -> tuple[float, int]:
@@ -60,38 +61,24 @@ def _divorce(
     return rate
 
 
-def _traits(market: Market) -> Iterator[tuple[str, Floats, bool]]:
+def _traits(model: Specification, market: Market) -> Iterator[tuple[str, Floats, bool]]:
     """Each trait's name, its (periods, individuals) values or codes, and whether it is a number."""
-    units, shape = market.units, market.present.shape
-    graph = units.constraints.graph
-    fixed = pd.DataFrame([graph.nodes[node] for node in units.nodes])
-    changing = graph.graph.get("by_period")
-    if not isinstance(changing, pd.DataFrame):
-        changing = pd.DataFrame({"observation": [], "node": []})
-    names = graph.graph.get("traits")
-    if listed := isinstance(names, list | tuple):
-        names = [name for name in names if name in fixed or name in changing]
-    else:
-        names = [name for name in (*fixed, *changing.columns[2:]) if name not in _PLACES]
-    node = np.array([units.position.get(label, -1) for label in changing["node"]], int)
-    period = changing["observation"].to_numpy(int)
-    for name in names:
-        column = (changing if name in changing else fixed)[name].infer_objects()
+    conditions, chosen = model.conditions, traits_to_compare(model.constraints)
+    for name in conditions.traits:
+        if name in _PLACES if chosen is None else name not in chosen:
+            continue
+        trait = conditions.trait(name)
+        column = trait.values.infer_objects()
         numeric = types.is_numeric_dtype(column) and not types.is_bool_dtype(column)
         if numeric:
             numbers = column.to_numpy(float, na_value=np.nan)
         else:
             codes, levels = pd.factorize(column.map(str, na_action="ignore"))
-            if len(levels) > _MOST_CATEGORIES and not listed:
+            if len(levels) > _MOST_CATEGORIES and chosen is None:
                 continue
             numbers = np.where(codes < 0, np.nan, codes)
-        if name in changing:
-            values = np.full(shape, np.nan)
-            values[period[node >= 0], node[node >= 0]] = numbers[node >= 0]
-            values[:, ~units.named] = np.nan
-        else:
-            values = np.broadcast_to(np.where(units.named, numbers, np.nan), shape)
-        yield str(name), values, numeric
+        values = np.where(market.units.named, np.append(numbers, np.nan)[trait.index], np.nan)
+        yield name, np.broadcast_to(values, market.present.shape), numeric
 
 
 def _of_partners(values: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
@@ -120,10 +107,10 @@ def _share_alike(codes: Floats, pairs: Pairs) -> tuple[float, int]:
 def _by_cell(model: Specification, name: str) -> Floats | None:
     """A variable of the possible pairs, if there is one of numbers."""
     try:
-        values, rows = model.conditions.variables(None).sample([name])
+        values = model.conditions.variables(None).by_cell(name)
     except CombgraphError:
         return None
-    return values[name].to_numpy(float)[rows] if types.is_numeric_dtype(values[name]) else None
+    return values.to_numpy(float, na_value=np.nan) if types.is_numeric_dtype(values) else None
 
 
 def _mean(market: Market, by_cell: Floats, pairs: Pairs) -> tuple[float, int]:

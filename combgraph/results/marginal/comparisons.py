@@ -40,15 +40,23 @@ def mentions(term: str, name: str) -> bool:
     return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) is not None
 
 
+def auxiliary_names(model: Specification) -> list[str]:
+    """The variables that mark auxiliary items."""
+    return [] if model.conditions.graph is None else list(model.conditions.graph.auxiliary())
+
+
 def comparisons(fit: Draws) -> Iterator[Comparison]:
     """Those of every variable whose effect the records determine."""
     model, summary = fit.model, fit.summary()
     design, doubtful = model.problem.design, set(summary.index[undetermined(summary)])
     columns = dict(zip(design.terms, model.column_terms, strict=True))
+    # Labels, the names of auxiliary items, and the marks of values that were filled in.
+    devices = {"item", *(model.constraints.roles or ()), *auxiliary_names(model)}
+    devices |= {f"{name}_unknown" for name in model.variables}
     for name in model.variables:
         own = [column for column, term in columns.items() if mentions(term, name)]
         by_item = [column for column in design.covariates if mentions(column, name)]
-        if not (own or by_item) or name in ("item", *(model.constraints.roles or ())):
+        if not (own or by_item) or name in devices:
             continue
         after_on = PREVIOUS in model.variables and name.partition("_")[0] == PREVIOUS
         values = _values(model, name, after_on)
@@ -75,8 +83,8 @@ def _concerned(columns: list[str], *levels: Any) -> list[str]:
 def _values(model: Specification, name: str, after_on: bool) -> pd.Series:
     if not after_on or model.states is None:
         return model.variable(name).dropna()
-    values = model.conditions.variables(model.states[:-1]).sample([name, PREVIOUS]).values
-    return values[name][values[PREVIOUS] == 1].dropna()
+    variables = model.conditions.variables(model.states[:-1])
+    return variables.by_cell(name)[variables.by_cell(PREVIOUS).to_numpy() == 1].dropna()
 
 
 def _scope(model: Specification, name: str) -> tuple[Any, int]:
@@ -87,7 +95,7 @@ def _scope(model: Specification, name: str) -> tuple[Any, int]:
         for k, role in enumerate(constraints.roles or ()):
             if name.startswith(f"{role}_"):
                 return "node", k
-        if any(name in traits for traits in constraints.graph.nodes.values()):
+        if name in model.conditions.traits:
             return "all", 0  # Partners share it, as they do a species, and so do their rivals.
     return "item", 0
 

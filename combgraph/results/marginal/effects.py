@@ -21,6 +21,7 @@ from combgraph.results.prediction.engine import Options, Run, cases_of, terms_of
 from combgraph.results.prediction.estimates import Sampled
 from combgraph.results.prediction.means import Coefficients
 from combgraph.results.prediction.outcomes import Job
+from combgraph.results.prediction.questionnaire import Questionnaire, account_of
 from combgraph.results.prediction.settled import settled_nodes
 from combgraph.results.prediction.units import Units, is_pairing
 
@@ -126,14 +127,17 @@ class _Simulation:
             return
         (first, here), (second, there) = (self._totals(side[0]) for side in one.sides)
         counts = (self.free_nodes if self.pairs else here | there).sum(axis=0)
-        design = self.plain.design
+        design, account = self.plain.design, account_of(self.model.constraints)
+        if account:  # As in `Prediction.questions`, one who is not asked counts as a no.
+            counts = np.where(counts > 0, self.n, 0)
         if not self.pairs and any(mentions(term, one.variable) for term in design.covariates):
             weights = sp.diags_array(1 / np.maximum(counts, 1))
             rows = self._rows(one, "item", first.combined(weights), second.combined(weights))
             names, unbounded = self.model.constraints.item_names, self._unbounded(one.variable)
-            for name, count, row in zip(names, counts, rows, strict=True):
+            titles = Questionnaire(self.model.constraints).titles if account else names
+            for name, title, count, row in zip(names, titles, counts, rows, strict=True):
                 if count and name not in unbounded:
-                    yield one, row | {"item": name}
+                    yield one, row | {"item": name, "title": title}
             return
         weights = np.full((1, len(counts)), 1 / counts.sum())
         of = "individual" if self.pairs else "item"
@@ -143,9 +147,9 @@ class _Simulation:
         """The items for which only the prior limits a coefficient of this variable."""
         notes, names = self.fit.summary()["note"], self.model.constraints.item_names
         marked = set(notes.index[notes.str.contains("separates")])
-        known = ~np.isnan(self.fit.model.problem.records)
-        cells = self.fit.model.problem.design.cells
-        unseen = np.bincount(cells.item, cells.take(known), len(names)) == 0
+        problem = self.fit.model.problem
+        known = ~np.isnan(problem.recorded)
+        unseen = np.bincount(problem.design.cells.item, known, len(names)) == 0
         columns = [column for column in self.plain.design.covariates if mentions(column, variable)]
         return {
             name

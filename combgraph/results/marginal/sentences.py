@@ -33,7 +33,7 @@ def sentence(one: Comparison, row: Mapping[str, Any], level: float) -> str:
             f"chance of {first} of pairing, against {second} at opposite quartiles: {size}."
         )
     if row["item"]:
-        subject = f"The chance of {row['item']}"
+        subject = f"The chance of {row['title']}"
     elif of == "pair":
         subject = "The chance that " + (
             "former partners are together again" if one.after_on else "a given pair forms"

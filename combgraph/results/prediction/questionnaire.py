@@ -1,6 +1,7 @@
 """The questions behind items that are nodes, and who is asked each by the rules."""
 
 import json
+from textwrap import shorten
 from typing import Any
 
 import networkx as nx
@@ -72,6 +73,17 @@ class Questionnaire:
                 "average() for the chance of each item."
             )
         self._sort_rules(sp.coo_array(constraints.written_rules))
+
+    @property
+    def titles(self) -> list[str]:
+        """Each item as an answer to its question, in the words of the form."""
+        answers = (f"“{option}”" if option else "a yes" for option in self.options)
+        questions = (
+            shorten(self.labels[q], 120, placeholder="…") or self.names[q] for q in self.of_item
+        )
+        return [
+            f"{answer} to “{question}”" for answer, question in zip(answers, questions, strict=True)
+        ]
 
     def field(self, question: str, column: str) -> str:
         """An entry of the account of the form, or nothing."""

@@ -1,12 +1,13 @@
 """The ready statistics of a set of records. Each takes an (n, d) array, NaN where unknown."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Bools, Floats
+from combgraph.constraints import Constraints
 from combgraph.design.previous import history
 from combgraph.errors import CombgraphError, first_few
 from combgraph.results.prediction.units import Units, is_pairing
@@ -28,6 +29,12 @@ class Statistic(NamedTuple):
 def are_pairs(scenario: "Scenario") -> bool:
     """Whether the items are the edges of an undirected graph."""
     return is_pairing(scenario.constraints)
+
+
+def traits_to_compare(constraints: Constraints) -> Sequence[str] | None:
+    """The graph's own list of them, if it has one. A reader leaves out ring numbers and places."""
+    names = constraints.graph.graph.get("traits")
+    return names if isinstance(names, list | tuple) else None
 
 
 def traits(scenario: "Scenario") -> dict[str, Floats]:

@@ -25,7 +25,7 @@ def colony():
     """Tables with turnover, a category, and an age that changes; and their fit."""
     tables = study(3, males=12, females=12, years=8, size_product=0.8, previous=2.5, survival=0.8)
     birds = tables.individuals.copy()
-    birds["age"] = birds.groupby("id")["time"].transform("min")
+    birds["age"] = birds["time"] - birds.groupby("id")["time"].transform("min")
     birds["morph"] = np.where(birds["id"].str[-1].astype(int) % 2, "dark", "light")
     records = adapters.read_pairs(tables.pairs, birds)
     return tables.pairs, birds, quick_fit(records.model(FORMULA), draws=150, warmup=100)
@@ -93,7 +93,7 @@ def test_lasting_pairs_do_not_pass_for_mate_choice():
         with warnings.catch_warnings(action="ignore"):
             model = adapters.read_pairs(tables.pairs, tables.individuals).model("1")
         market = Market(model.scenario())
-        pairs = market.pairs(market.cells.take(model.problem.records) == 1)
+        pairs = market.pairs(model.problem.recorded == 1)
         size = measures(model._specification, market, pairs)[1]
         for some, found in ((market.newly_formed(pairs), by_new), (pairs, by_all)):
             dealt = shuffles(market, some, 100, np.random.default_rng(seed))

@@ -43,7 +43,7 @@ def test_every_pairing_of_the_same_birds_is_equally_likely(case):
     rules = adapters.matching(G) if nx.is_bipartite(G) else edges_of(G)
     model = quiet_model(rules, [recorded])
     market = Market(model.scenario())
-    pairs = market.pairs(market.cells.take(model.problem.records) == 1)
+    pairs = market.pairs(model.problem.recorded == 1)
 
     def form(pairing):
         sexes = sorted(sorted(G.nodes[v].get("sex", "") for v in pair) for pair in pairing)
