@@ -62,30 +62,28 @@ class Snapshot(NamedTuple):
     recorded: np.ndarray  # (d,) of bool; all False on average, and where there are no records
 
 
-def existing(prediction: Prediction) -> np.ndarray:
-    """Which items there are to draw in each observation, (n, d)."""
-    exists, units = prediction._tables.present(False), prediction._tables.units
-    return exists if units.drawn.all() else exists & units.drawn
+def existing(prediction: Prediction, rows: int | slice = slice(None)) -> np.ndarray:
+    """Which items there are to draw in each observation, (n, d), or in one."""
+    items, drawn = prediction._tables.gathered.items, prediction._tables.units.drawn
+    available = prediction.available
+    exists = np.broadcast_to(True if available is None else available, items.shape)[rows]
+    return exists if drawn.all() else exists & drawn
 
 
 def snapshot_at(prediction: Prediction, row: int, caption: str) -> Snapshot:
     """The items in the observation at a position."""
-    probability = prediction.probability.to_numpy()[row]
-    records = prediction.observed
-    recorded = (
-        np.zeros(len(probability), bool) if records is None else np.asarray(records)[row] == 1
-    )
-    exists = existing(prediction)[row]
-    return Snapshot(caption, probability * exists, exists, recorded & exists)
+    tables = prediction._tables
+    exists, recorded = existing(prediction, row), tables.records(False)[row] == 1
+    return Snapshot(caption, tables.gathered.items.row(row)[0] * exists, exists, recorded & exists)
 
 
 def snapshot(prediction: Prediction, observation: Hashable | None, **columns: Any) -> Snapshot:
     """The items in the observation with a label or those values; by default, their means."""
-    n, d = prediction.probability.shape
+    n, d = prediction._tables.gathered.items.shape
     if observation is not None or columns or n == 1:
         row = prediction.position(observation, **columns)
         return snapshot_at(prediction, row, captions(prediction)[row])
-    mean = prediction.probability.to_numpy().mean(axis=0)
+    mean = prediction._tables.gathered.items.total() / n
     exists = np.asarray(existing(prediction).any(axis=0))
     return Snapshot(f"mean of {n:,} observations", mean * exists, exists, np.zeros(d, bool))
 
@@ -102,10 +100,8 @@ class Links(NamedTuple):
     def of(cls, constraints: Constraints) -> "Links":
         """The links of constraints whose items are edges."""
         nodes = list(constraints.graph)
-        place = {node: k for k, node in enumerate(nodes)}
-        codes = np.fromiter(
-            (place[item[0]] * len(nodes) + place[item[1]] for item in constraints.items), np.int64
-        )
+        ends = constraints._items.ends.astype(np.int64)
+        codes = ends[0] * len(nodes) + ends[1]
         distinct, of_item = np.unique(codes, return_inverse=True)
         first, second = np.divmod(distinct, len(nodes))
         return cls(nodes, first, second, of_item)

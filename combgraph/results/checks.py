@@ -173,7 +173,7 @@ def check(
             "when the rules fix it. Check something that could have come out otherwise."
         )
     elif np.isnan(result.p_value):
-        unknown = callable(statistic) and np.isnan(fit._draws.model.problem.records).any()
+        unknown = callable(statistic) and np.isnan(fit._draws.model.problem.recorded).any()
         warn(
             f"Nothing was checked: {result.name} is undefined for the records, or for every "
             "replicate." + " Unknown entries are NaN; skip them, as np.nansum does." * int(unknown)
@@ -190,7 +190,7 @@ def check_all(
     seed: int | None = None,
 ) -> list[Check]:
     """Several checks on one set of replicates; by default, all that are `ready`."""
-    scenario, records = fit._draws.model.scenario(), frozen(fit._draws.model.problem.records)
+    scenario, records = fit._draws.model.scenario(), fit._draws.model.problem.recorded
     statistics = [_statistic(s, scenario, graphs) for s in (ready(fit) if names is None else names)]
     replicates = replicate(fit, whole_number("draws", draws, _FEWEST_DRAWS), seed=seed)
     firsts = [statistic.function(records) for statistic in statistics]
@@ -199,9 +199,11 @@ def check_all(
     size = 32 * draws * sum(value.size for value in observed)
     require_memory(size, "these checks", "Use fewer draws=, or a statistic of fewer numbers.")
     tables = [np.empty((draws, *value.shape)) for value in observed]
-    for k, Y in enumerate(map(frozen, replicates)):
+    cells, units = scenario.design.cells, scenario.constraints.has_units
+    for k in range(draws):
+        values = cells.take(replicates[k]) if units else replicates._in_cells(k)
         for statistic, first, table in zip(statistics, firsts, tables, strict=True):
-            table[k] = _numbers(statistic, statistic.function(Y), first)
+            table[k] = _numbers(statistic, statistic.function(values), first)
     return [
         Check(statistic.name, frozen(value) if value.ndim else float(value), frozen(table), index)
         for statistic, value, table, index in zip(statistics, observed, tables, labels, strict=True)
@@ -213,8 +215,9 @@ def _statistic(given: Any, scenario: Scenario, graphs: bool) -> Statistic:
         return named(str(given), scenario)
     name = getattr(given, "__name__", "<lambda>").replace("<lambda>", "the statistic")
 
-    def apply(Y: Floats) -> Any:
-        responses = as_graphs(scenario, Y) if graphs else Y.copy()
+    def apply(values: Floats) -> Any:
+        Y = scenario.design.cells.as_table(values)
+        responses = as_graphs(scenario, Y) if graphs else Y
         try:
             return given(responses)
         except (AttributeError, TypeError) as error:

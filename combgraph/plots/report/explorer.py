@@ -65,7 +65,7 @@ def explorer(prediction: "Prediction") -> tuple[dict[str, Any], list[str]]:
     limits *= len(times) < n
     if not pairs and n > 1 and prediction.available is not None:
         limits.append("An item's mean is over the observations in which it is available.")
-    if error := prediction.mc_error.to_numpy().max():
+    if error := prediction._tables.gathered.items.values[3].max(initial=0):
         limits.append(f"The probabilities are simulated, with standard errors up to {error:.1g}.")
     if constraints.on == "edges" and not pairs:
         limits.append("A predicted flow or route may include a cycle that is apart from its path.")
@@ -94,12 +94,15 @@ def _tables(
         means = prediction.average().set_axis(np.flatnonzero(exists.any(axis=0)))
         yield f"mean of {len(exists):,} observations", means[columns]
     # A report is for sharing, so it does not list what single respondents answered.
-    columns += ["observed"] * (pairs and prediction.observed is not None)
-    arrays = {name: getattr(prediction, name).to_numpy() for name in columns}
+    tables = prediction._tables
+    with_records = pairs and tables.run.scenario.records is not None
     for row in times:
         items = np.flatnonzero(exists[row])
-        values = {name: array[row, items] for name, array in arrays.items()}
-        yield captions[row], pd.DataFrame(values, items)
+        estimates = tables.gathered.items
+        table = pd.DataFrame(estimates.values[:3, estimates.place(row, items)].T, items, columns)
+        if with_records:
+            table["observed"] = tables.records(False)[row, items]
+        yield captions[row], table
 
 
 def _worth_keeping(table: pd.DataFrame, links: reading.Links | None, room: int) -> Ints:

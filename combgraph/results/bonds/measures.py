@@ -12,11 +12,11 @@ from combgraph._base.arrays import Floats
 from combgraph.design.specification import Specification
 from combgraph.errors import CombgraphError
 from combgraph.results.bonds.market import Market, Pairs
-from combgraph.results.prediction.statistics import traits_to_compare
+from combgraph.results.prediction.statistics import correlation, traits_to_compare
 
 DIVORCE, CORRELATION, SAME = "divorce rate", "correlation", "share alike"
 KINSHIP, DISTANCE = "mean kinship", "mean distance"
-_MOST_CATEGORIES = 12
+_MOST_CATEGORIES, _FEWEST_FOR_CORRELATION = 12, 3
 _PLACES = ("x", "y", "pos")
 
 
@@ -88,15 +88,8 @@ def _of_partners(values: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
 
 
 def _correlation(values: Floats, ordered: bool, pairs: Pairs) -> tuple[float, int]:
-    """Pearson's. Partners without roles count both ways round."""
     x, y = _of_partners(values, pairs)
-    count = len(x)
-    if not ordered:
-        x, y = np.concatenate([x, y]), np.concatenate([y, x])
-    if count < 3 or x.min() == x.max() or y.min() == y.max():
-        return np.nan, count
-    x, y = x - x.mean(), y - y.mean()
-    return float(x @ y / np.sqrt((x @ x) * (y @ y))), count
+    return correlation(x, y, ordered) if len(x) >= _FEWEST_FOR_CORRELATION else np.nan, len(x)
 
 
 def _share_alike(codes: Floats, pairs: Pairs) -> tuple[float, int]:

@@ -56,22 +56,22 @@ class Prediction:
     @property
     def probability(self) -> xr.DataArray:
         """The posterior mean, by (observation, item); 0 for an item that is not available."""
-        return self._array("probability", self._tables.gathered.items[0])
+        return self._array("probability", self._tables.gathered.items.table(0))
 
     @property
     def lower(self) -> xr.DataArray:
         """The lower end of each probability's equal-tailed credible band."""
-        return self._array("lower", self._tables.gathered.items[1])
+        return self._array("lower", self._tables.gathered.items.table(1))
 
     @property
     def upper(self) -> xr.DataArray:
         """The upper end of each probability's equal-tailed credible band."""
-        return self._array("upper", self._tables.gathered.items[2])
+        return self._array("upper", self._tables.gathered.items.table(2))
 
     @property
     def mc_error(self) -> xr.DataArray:
         """The Monte Carlo standard error of `probability`, from the noise and the draws."""
-        return self._array("mc_error", self._tables.gathered.items[3])
+        return self._array("mc_error", self._tables.gathered.items.table(3))
 
     @property
     def observed(self) -> xr.DataArray | None:
@@ -112,8 +112,8 @@ class Prediction:
     @property
     def available(self) -> Bools | None:
         """Which items exist in each observation, or None if all do."""
-        available = self._scenario.available
-        return None if available is None else np.broadcast_to(available, self.probability.shape)
+        available, shape = self._scenario.available, self._tables.gathered.items.shape
+        return None if available is None else np.broadcast_to(available, shape)
 
     @property
     def level(self) -> float:
@@ -208,11 +208,12 @@ class Prediction:
         return plots.season(self, by=by, ax=ax, **options)
 
     def _facts(self) -> dict[str, str]:
-        (n, d), settings = self._tables.gathered.items.shape[1:], self.settings
+        items, settings = self._tables.gathered.items, self.settings
+        n, d = items.shape
         facts = {
             "size": f"{counted(n, 'observation')} of {counted(d, 'item')}",
             "bands": f"{100 * self.level:g}%, from {counted(settings['draws'], 'posterior draw')}",
-            "Monte Carlo error": f"at most {self._tables.gathered.items[3].max(initial=0):.2g}",
+            "Monte Carlo error": f"at most {items.values[3].max(initial=0):.2g}",
         }
         if not self._tables.run.fit.keeps_rules:
             mass = np.mean(self._tables.gathered.impossible)
@@ -224,7 +225,7 @@ class Prediction:
         return f"<Prediction: {'; '.join([size[1], *(' '.join(fact) for fact in rest)])}>"
 
     def _repr_html_(self) -> str:
-        mean = self._tables.gathered.items[0].sum(axis=0) / max(len(self.observations), 1)
+        mean = self._tables.gathered.items.total() / max(len(self.observations), 1)
         likeliest = np.argsort(-mean, kind="stable")[:5]
         names = pd.Index(
             [self.constraints.item_names[j] for j in likeliest], name="likeliest items"

@@ -5,6 +5,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import compress
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -190,7 +191,8 @@ def _drop_never_available(
     constraints = tables.units.constraints
     if constraints.on == "edges":
         width = 2 + copy.is_multigraph()
-        never = {item[:width] for item in constraints.items} - set(series[1])
+        drawn = compress(constraints.items, tables.units.drawn)
+        never = {item[:width] for item in drawn} - set(series[1])
         copy.remove_edges_from((name[u], name[v], *key) for u, v, *key in never)
     has_items = tables.units.sets.sum(axis=1) > 0
     nodes = zip(tables.units.nodes, has_items, strict=False)

@@ -1,17 +1,18 @@
 """Keep what a prediction needs from the stream of outcomes: never all the draws."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph._base.limits import require_memory
+from combgraph.design.cells import Cells
 from combgraph.design.scenario import Scenario
 from combgraph.errors import CombgraphError
 from combgraph.results.prediction.engine import Run
-from combgraph.results.prediction.estimates import Sampled
+from combgraph.results.prediction.estimates import Estimate, Sampled
 from combgraph.results.prediction.outcomes import Case, Outcome
 from combgraph.results.prediction.settled import settled_nodes
 from combgraph.results.prediction.units import Units, partition, summing
@@ -26,10 +27,48 @@ SET_COLUMNS = (
 )
 
 
+class ByCell:
+    """The (4, n, d) estimates of the items, kept only where an item is available."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.shape = cells.shape
+        self._keys = np.sort(self._key(cells.observation, cells.item))
+        self.values = np.zeros((len(Estimate._fields), len(cells)))
+
+    def _key(self, rows: Any, items: Any) -> Ints:
+        return np.asarray(np.asarray(rows, np.int64) * self.shape[1] + items)
+
+    def place(self, rows: Any, items: Any) -> Ints:
+        """The columns of `values` for some cells."""
+        return np.searchsorted(self._keys, self._key(rows, items))
+
+    def row(self, row: int) -> Floats:
+        """(4, d) for one observation."""
+        span, table = slice(*self.place([row, row + 1], 0)), np.zeros((4, self.shape[1]))
+        table[:, self._keys[span] % self.shape[1]] = self.values[:, span]
+        return table
+
+    def table(self, k: int) -> Floats:
+        """(n, d) of one of the four."""
+        n, d = self.shape
+        require_memory(
+            8 * n * d, f"a table of {n:,} observations by {d:,} items", "Use to_frame()."
+        )
+        if len(self._keys) == n * d:
+            return self.values[k].reshape(n, d)
+        table = np.zeros(n * d)
+        table[self._keys] = self.values[k]
+        return table.reshape(n, d)
+
+    def total(self) -> Floats:
+        """Each item's probability, summed over the observations."""
+        return np.bincount(self._keys % self.shape[1], self.values[0], self.shape[1])
+
+
 class Gathered(NamedTuple):
     """The results of a run."""
 
-    items: Floats  # (4, n, d), as in `Estimate`
+    items: ByCell
     sets: Floats  # (len(SET_COLUMNS), n, sets)
     impossible: Floats  # (n,)
     settled: Bools  # (n, nodes): the rules decide whether they pair, so their results are NaN
@@ -42,7 +81,7 @@ def require_room_to_gather(scenario: Scenario, units: Units) -> None:
     """Refuse results that would not fit in memory."""
     n, d = scenario.design.cells.shape
     require_memory(
-        8 * n * (4 * d + len(SET_COLUMNS) * units.sets.shape[0]),
+        40 * len(scenario.design.cells) + 8 * n * len(SET_COLUMNS) * units.sets.shape[0],
         f"predicting {d:,} items in {n:,} observations",
         "Predict fewer observations at a time.",
     )
@@ -52,7 +91,8 @@ def gather(run: Run, units: Units) -> Gathered:
     """Simulate, and keep the estimates."""
     require_room_to_gather(run.scenario, units)
     (n, d), w = run.scenario.design.cells.shape, units.sets.shape[0]
-    items, sets, impossible = np.zeros((4, n, d)), np.zeros((len(SET_COLUMNS), n, w)), np.zeros(n)
+    items = ByCell(run.scenario.design.cells)
+    sets, impossible = np.zeros((len(SET_COLUMNS), n, w)), np.zeros(n)
     slots = len(run.effort.counts())
     strata = _strata(units, min(_MOST_STRATA, _MOST_KEPT // (2 * slots * len(run.cases) or 1)))
     total = _no_total(run) if slots * d <= _MOST_KEPT and n > 1 else None
@@ -61,7 +101,7 @@ def gather(run: Run, units: Units) -> Gathered:
         rows, situation = np.array(case.observations)[:, None], case.situation
         of_items, busy, unrivalled = outcome.estimates
         expected = situation.members @ of_items.probability
-        items[:, rows, case.terms.items] = np.array(of_items)[:, None]
+        items.values[:, items.place(rows, case.terms.items)] = np.array(of_items)[:, None]
         sets[:, rows, situation.sets] = np.array([*busy, expected, *unrivalled[:3]])[:, None]
         impossible[rows] = outcome.impossible
         if strata is not None:
@@ -70,7 +110,8 @@ def gather(run: Run, units: Units) -> Gathered:
             _add(total, case, outcome)
     if units.constraints.on == "nodes":  # A node is then an item, and has the same band.
         place, item = units.sets.nonzero()
-        sets[:4, :, place] = items[:, :, item]
+        for k in range(len(Estimate._fields)):
+            sets[k][:, place] = items.table(k)[:, item]
     sets[:, :, : len(units.nodes)][:, settled] = np.nan
     return Gathered(items, sets, impossible, settled, strata, by_stratum, total)
 

@@ -73,7 +73,7 @@ def results_on_graph(
             some = np.flatnonzero(items[row] & units.drawn)
             edges = (units.constraints.items[j] for j in some)
             values = _attributes(
-                Estimate._fields, gathered.items[:, row, some], of_items[row, some]
+                Estimate._fields, gathered.items.row(row)[:, some], of_items[row, some]
             )
         yield on_nodes, dict(zip(edges, values, strict=False))
 

@@ -1,4 +1,4 @@
-"""The ready statistics of a set of records. Each takes an (n, d) array, NaN where unknown."""
+"""The ready statistics of a set of records. Each takes a value by cell, NaN if unknown."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from combgraph._base.arrays import Bools, Floats
+from combgraph._base.arrays import Floats, Ints
 from combgraph.constraints import Constraints
-from combgraph.design.previous import history
 from combgraph.errors import CombgraphError, first_few
 from combgraph.results.prediction.units import Units, is_pairing
 
@@ -38,36 +37,41 @@ def traits_to_compare(constraints: Constraints) -> Sequence[str] | None:
 
 
 def traits(scenario: "Scenario") -> dict[str, Floats]:
-    """The (2, d) values at the edges' ends, for each numeric attribute that varies at both."""
+    """The nodes' values, for each numeric attribute that varies at both ends of the edges."""
     if scenario.constraints.on != "edges":
         return {}
     units = Units(scenario.constraints)
-    table = units.node_table.drop(columns="node").select_dtypes("number")
-    known = {name: np.where(units.named, table[name].to_numpy(float), np.nan) for name in table}
-    found = {f"{_CORRELATION}{name}": at[units.end_positions] for name, at in known.items()}
-    return {name: at for name, at in found.items() if pd.DataFrame(at.T).nunique().min() > 1}
+    table = units.node_table.drop(columns="node").select_dtypes("number").astype(float)
+    table[~units.named] = np.nan
+    first, second = (table.take(np.unique(end)).nunique() > 1 for end in units.end_positions)
+    return {f"{_CORRELATION}{k}": table[k].to_numpy() for k in table if first[k] and second[k]}
 
 
 def named(name: str, scenario: "Scenario") -> Statistic:
     """The ready statistic that has this name."""
     things = "pairs" if are_pairs(scenario) else "items on"
-    per = scenario.observations.name or "observation"
-    real = Units(scenario.constraints).real
+    per, cells = scenario.observations.name or "observation", scenario.design.cells
+    (n, d), units = cells.shape, Units(scenario.constraints)
+    real = units.real[cells.item]
 
-    def on(Y: Floats) -> Bools:
-        return np.asarray((Y == 1) & real)
+    def count(values: Floats) -> Ints:
+        return np.bincount(cells.observation[(values == 1) & real], minlength=n)
+
+    def frequency(values: Floats) -> Ints:
+        return np.bincount(cells.item[values == 1], minlength=d)[units.real]
+
+    def kept(values: Floats) -> int:
+        known = ~np.isnan(values) & real  # An item's cells follow each other, in order of time.
+        on, item = values[known] == 1, cells.item[known]
+        return int((on[1:] & on[:-1] & (item[1:] == item[:-1])).sum())
 
     if name == "count":
-        labels = scenario.observations
-        return Statistic(f"{things} in each {per}", lambda Y: on(Y).sum(axis=1), labels)
+        return Statistic(f"{things} in each {per}", count, scenario.observations)
     if name == "frequency":
-        labels = pd.Index(scenario.constraints.item_names, name="item")[real]
-        return Statistic("times that each item is on", lambda Y: on(Y).sum(axis=0)[real], labels)
+        labels = pd.Index(scenario.constraints.item_names, name="item")[units.real]
+        return Statistic("times that each item is on", frequency, labels)
     if name == "kept":
-        return Statistic(
-            f"{things.split()[0]} kept from the {per} before",
-            lambda Y: (history(Y, scenario.available)[:-1] & on(Y)).sum(),
-        )
+        return Statistic(f"{things.split()[0]} kept from the {per} before", kept)
     known = traits(scenario)
     if name not in known:
         raise CombgraphError(
@@ -76,20 +80,21 @@ def named(name: str, scenario: "Scenario") -> Statistic:
             + " A correlation needs a node attribute with two or more known numbers at each end."
             * name.startswith(_CORRELATION)
         )
-    ordered = scenario.constraints.roles is not None
-    return Statistic(
-        f"correlation of partners' {name.removeprefix(_CORRELATION)}",
-        lambda Y: _correlation(known[name], (Y == 1).sum(axis=0), ordered),
-    )
+
+    def of_partners(values: Floats) -> float:
+        first, second = known[name][units.end_positions[:, cells.item[values == 1]]]
+        return correlation(first, second, scenario.constraints.roles is not None)
+
+    return Statistic(f"correlation of partners' {name.removeprefix(_CORRELATION)}", of_partners)
 
 
-def _correlation(ends: Floats, times: np.ndarray, ordered: bool) -> float:
-    """Over all the pairs in all the observations. Ends without roles count both ways round."""
-    counted = (times > 0) & np.isfinite(ends).all(axis=0)
-    ends, times = ends[:, counted], times[counted]
+def correlation(x: Floats, y: Floats, ordered: bool) -> float:
+    """Pearson's, where both are known. Partners without roles count both ways round."""
+    known = np.isfinite(x) & np.isfinite(y)
+    x, y = x[known], y[known]
     if not ordered:
-        ends, times = np.hstack([ends, ends[::-1]]), np.tile(times, 2)
-    if not len(times) or np.ptp(ends, axis=1).min() == 0:
+        x, y = np.concatenate([x, y]), np.concatenate([y, x])
+    if not len(x) or x.min() == x.max() or y.min() == y.max():
         return np.nan
-    covariance = np.cov(ends, fweights=times)
-    return covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+    x, y = x - x.mean(), y - y.mean()
+    return float(x @ y / np.sqrt((x @ x) * (y @ y)))

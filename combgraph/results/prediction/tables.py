@@ -38,7 +38,7 @@ class Tables(NamedTuple):
         """The records of the sets or items, all NaN for observations that were not fitted."""
         records = self.run.scenario.records
         if records is None:
-            shape = (self.gathered.sets if nodes else self.gathered.items).shape[1:]
+            shape = self.gathered.sets.shape[1:] if nodes else self.gathered.items.shape
             return np.broadcast_to(np.nan, shape)
         return self.units.recorded(records) if nodes else records
 
@@ -68,7 +68,8 @@ class Tables(NamedTuple):
         exists = self.present(False)
         require_room_for_table(exists.sum())
         cells = rows, items = np.nonzero(exists)
-        results = dict(zip(Estimate._fields, self.gathered.items[:, rows, items], strict=True))
+        values = self.gathered.items.values[:, self.gathered.items.place(rows, items)]
+        results = dict(zip(Estimate._fields, values, strict=True))
         results["observed"] = self.records(False)[cells]
         return self._frame(rows, self._item_labels(items), results)
 
@@ -116,7 +117,7 @@ class Tables(NamedTuple):
         count = exists.sum(axis=0)
         items = np.flatnonzero(count)
         if len(exists) == 1:
-            values = self.gathered.items[:, 0]
+            values = self.gathered.items.row(0)
         else:
             means = item_means(self.run, self.gathered, count)
             values = np.array(means.estimate(self.run.options.level, "odds"))

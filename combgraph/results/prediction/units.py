@@ -68,16 +68,10 @@ class Units:
             units = sp.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
             self.split_edges, self.sets = list(edges), sp.vstack([self.sets, units], format="csr")
 
-    @cached_property
-    def position(self) -> dict[Hashable, int]:
-        """Each node's place in `nodes`."""
-        return {node: k for k, node in enumerate(self.nodes)}
-
-    @cached_property
+    @property
     def end_positions(self) -> Ints:
         """(2, d): the places in `nodes` of the ends of each edge item."""
-        place, items = self.position, self.constraints.items
-        return np.array([np.fromiter((place[item[k]] for item in items), np.int32) for k in (0, 1)])
+        return self.constraints._items.ends
 
     @cached_property
     def named(self) -> Bools:
@@ -121,19 +115,20 @@ class Units:
         """The two ends of each edge item, under their roles."""
         if self.constraints.on != "edges":
             return {}
-        items, roles = self.constraints.items, self.constraints.roles or ("u", "v")
-        return {role: column_of(item[k] for item in items) for k, role in enumerate(roles)}
+        nodes, roles = column_of(self.nodes), self.constraints.roles or ("u", "v")
+        columns = (nodes.take(end).reset_index(drop=True) for end in self.end_positions)
+        return {role: column.infer_objects() for role, column in zip(roles, columns, strict=True)}
 
     @cached_property
     def node_table(self) -> pd.DataFrame:
         """Each node with its attributes, and its role if no node has both."""
         own = {"node": column_of(self.nodes)}
         if self.constraints.roles:
-            first, second = (set(end[self.real]) for end in self.ends.values())
-            if first.isdisjoint(second):
-                role = dict.fromkeys(first, self.constraints.roles[0])
-                role |= dict.fromkeys(second, self.constraints.roles[1])
-                own["role"] = column_of(role.get(node) for node in self.nodes)
+            first, second = (np.unique(end[self.real]) for end in self.end_positions)
+            if not np.isin(first, second).any():
+                role = np.full(len(self.nodes), None)
+                role[first], role[second] = self.constraints.roles
+                own["role"] = column_of(role)
         records = [self.constraints.graph.nodes[node] for node in self.nodes]
         names = dict.fromkeys(name for record in records for name in record)
         attributes = {name: column_of(r.get(name, np.nan) for r in records) for name in names}
@@ -172,14 +167,18 @@ class Units:
                 everyone = np.diff(self.sets.indptr) > 0
             everyone = everyone & (self.named if nodes else self.reported)
             return np.broadcast_to(everyone, (n, len(everyone)))
-        there = (self.sets[: len(self.nodes)] @ available.T).T > 0 if nodes else available
+        there = self._touched(available)[:, : len(self.nodes)] if nodes else available
         there = there if nodes or self.named.all() else there & self.reported
         return np.broadcast_to(there, (n, there.shape[1]))
 
     def recorded(self, records: Floats) -> Floats:
         """(n, sets): 1 if an item is on, 0 if all are off, and NaN where that is unknown."""
-        on, unknown = ((self.sets @ marks.T).T > 0 for marks in (records == 1, np.isnan(records)))
+        on, unknown = self._touched(records == 1), self._touched(np.isnan(records))
         return np.where(unknown & ~on, np.nan, on)
+
+    def _touched(self, marks: Bools) -> Bools:
+        """(n, sets): those with a marked item. A long study marks few of its items at a time."""
+        return np.asarray((sp.csr_array(marks) @ self.sets.T).toarray() > 0)
 
 
 def partition(table: pd.DataFrame, by: list[str]) -> tuple[Ints, pd.DataFrame]:
