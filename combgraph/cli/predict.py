@@ -53,16 +53,26 @@ def _new_rows(fit: "cg.Fit", options: Namespace) -> pd.DataFrame:
     fitted = fit.model.data
     label = fit.notes.get("id") or fitted.index.name
     names = [str(name) for name in fitted]
+    # A survey's column is also known by its heading in the export, and has codes for no answer.
+    headings, refusals = fit.notes.get("headings", {}), fit.notes.get("refusals", {})
     table = Reader(options.encoding, options.decimal).table(options.data, names, role="the data")
     if table.cells.empty:
         raise CombgraphError(f"{table.name} has no rows. It needs one for each new observation.")
-    found = {n: table.column(n) if n in fit.model.variables else table.find(n) for n in names}
+    found = {n: table.find(n, *headings.get(n, ())) for n in names}
+    found |= {n: table.column(n) for n in names if n in fit.model.variables and not found[n]}
+    for name, column in ((n, c) for n, c in found.items() if c and n in refusals):
+        cells = table.cells[column]
+        table.cells[column] = cells.mask(cells.map(values.code).isin(refusals[name]), "")
     columns = {n: _like(fitted[n], table, c, options.dates) for n, c in found.items() if c}
     data = pd.DataFrame(columns, table.cells.index.rename("row"))
     own = table.find(*([str(label)] if label else []), "id", "record_id")
     if own and variable_name(own) not in data and table.cells[own].is_unique:
         labels = table.typed(own) if label in fit.model.variables else table.cells[own]
         data.index = pd.Index(labels, name=fitted.index.name or own)
+    if fit.model.constraints._reads_data:
+        # The family finds what it needs among the rest, by its own rules of spelling.
+        rest = [c for c in table.cells if c not in (*found.values(), *data, data.index.name)]
+        data = pd.concat([data, table.cells[rest].set_axis(data.index)], axis=1)
     announce([f"Read {len(data):,} new observations from {table.name}.", *table.notes])
     return data
 

@@ -24,6 +24,7 @@ def run(options: Namespace) -> None:
             keep_unused=False,  # The saved fit and the report get passed round.
         )
         notes = {"command": "survey", "read": read, "by": None, "id": options.id}
+        notes |= records._spellings(model.data.columns)
         fit_and_write(model, options, folder, notes)
 
 

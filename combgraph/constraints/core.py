@@ -128,6 +128,10 @@ class Constraints:
         """
         return None, None
 
+    @property
+    def _reads_data(self) -> bool:
+        return type(self).for_observations is not Constraints.for_observations
+
     def explain(self, rule: int, y: Floats, limit: float) -> str:
         """Hook: say how response `y` (NaN where unknown) breaks row `rule`, whose b is `limit`."""
         row = self.A[[rule]]
@@ -379,6 +383,10 @@ class Both(Constraints):
         if b is None:
             return np.hstack([part.right_sides() for part in self._parts])
         return super().right_sides(b, data)
+
+    @property
+    def _reads_data(self) -> bool:
+        return any(part._reads_data for part in self._parts)
 
     def for_observations(self, data: pd.DataFrame) -> tuple[Bools | None, Floats | None]:
         """What both parts leave available, and the right side of each."""

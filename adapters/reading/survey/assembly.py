@@ -87,6 +87,7 @@ def assemble(survey: Survey, covariates: Collection[str] = ()) -> dict[str, Any]
         filled_in=bool(noes > counts @ (closed & (answers.given < 0)).sum(axis=1))
         and not (closed & (answers.given == YES)).any(),
         aliases=_aliases(survey, data),
+        refusals={c: f.refusals for f in form if f.refusals for c in columns[f.name]},
         answers={column: f.name for f in form if f.items for column in columns[f.name]},
         for_conditions=tuple(c for f in system.needed_fields() for c in columns[f.name]),
         confounded=_confounded(system, answers, columns),

@@ -63,6 +63,11 @@ class Field:
         return Node("box", (self.name, code))
 
     @property
+    def refusals(self) -> list[str]:
+        """The codes that stand for no answer, in a field without choices."""
+        return [] if self.choices else [c for c, m in self.codes.items() if m == UNKNOWN]
+
+    @property
     def wording(self) -> str:
         """Its conditions as one text."""
         several = len(self.written) > 1

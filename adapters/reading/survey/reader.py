@@ -11,7 +11,7 @@ from adapters.reading.survey import calculations, codes, exports, graphs, respon
 from adapters.reading.survey.assembly import Survey, assemble
 from adapters.reading.survey.codes import Codes
 from adapters.reading.survey.columns import expected_titles, match_columns, spelling, suggestion
-from adapters.reading.survey.forms import UNKNOWN, Field, Form
+from adapters.reading.survey.forms import Field, Form
 from adapters.reading.survey.logic import Node
 from adapters.reading.survey.records import SurveyRecords
 from adapters.reading.tables import values
@@ -180,10 +180,8 @@ def _with_edges(G: nx.DiGraph, stated: Form, form: Form, order: bool) -> Form:
 def _without_refusals(table: Table, columns: Mapping[Node, str], form: Form) -> Table:
     """A number that stands for no answer, such as 999, is missing as a covariate too."""
     cells = table.cells.copy(deep=False)
-    for f in (f for f in form if f.node in columns and not f.choices and f.codes):
+    for f in (f for f in form if f.node in columns and f.refusals):
         column = columns[f.node]
-        refusals = [
-            text for text in table.filled(column) if f.codes.get(values.code(text)) == UNKNOWN
-        ]
+        refusals = [text for text in table.filled(column) if values.code(text) in f.refusals]
         cells[column] = cells[column].mask(cells[column].isin(refusals), "")
     return replace(table, cells=cells)

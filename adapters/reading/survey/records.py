@@ -23,6 +23,7 @@ class Background:
     skipped: NDArray[np.bool_]  # (respondents, items) that have no record
     filled_in: bool  # skipped questions seem to be written as noes
     aliases: Mapping[str, str]  # a field's own name, where its column has the groups' too
+    refusals: Mapping[str, list[str]]  # by column, the codes that stand for no answer
     answers: Mapping[str, str]  # the fitted question behind a column of the data
     for_conditions: tuple[str, ...]  # the columns that the conditions read
     # A question, the item that opens it, and the columns that say who is eligible, where that
@@ -123,6 +124,16 @@ class SurveyRecords(Records):
                 *([cautions] if isinstance(cautions, str) else cautions),
             ],
         )
+
+    def _spellings(self, columns: Iterable[str]) -> dict[str, dict[str, list[str]]]:
+        """For each of a model's columns, its other heading and its codes for no answer."""
+        aliases, refusals = self._background.aliases, self._background.refusals
+        other = {**aliases, **{column: name for name, column in aliases.items()}}
+        own = {name: aliases.get(name, name) for name in columns}
+        return {
+            "headings": {name: [other[name]] for name in own if name in other},
+            "refusals": {name: refusals[own[name]] for name in own if own[name] in refusals},
+        }
 
     def _without(self, columns: Iterable[str]) -> "SurveyRecords":
         answers = self._background.answers

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,6 +100,8 @@ def test_a_respondent_who_is_asked_nothing_has_no_chances(answers):
 
 def test_a_saved_fit_has_the_conditions_where_adapters_was_never_imported(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc") as file:  # An older reader would drop the conditions.
+        assert file.attrs["combgraph_format"] == 2
     program = (
         "import combgraph as cg, pandas as pd, sys; model = cg.load(sys.argv[1]).model;"
         "print(model.scenario(pd.DataFrame({'age': [10]})).available.sum())"
@@ -109,13 +112,18 @@ def test_a_saved_fit_has_the_conditions_where_adapters_was_never_imported(fit, t
     assert run.stdout.strip() == "2", run.stderr
 
 
-def test_the_command_predicts_with_the_conditions(answers, tmp_path, monkeypatch):
+def test_the_command_predicts_with_the_conditions(answers, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    answers.rename(columns={"age": "Age"}).to_csv("answers.csv", index=False)
-    FORM.to_csv("survey.csv", index=False)
-    NEW.to_csv("new.csv", index=False)
-    short = ["--draws", "100", "--warmup", "100", "--chains", "1", "--seed", "1", "--quiet"]
-    assert main(["survey", "answers.csv", "--logic", "survey.csv", "--out", "fit", *short]) == 0
-    assert main(["predict", "fit/fit.nc", "--data", "new.csv", "--out", "new", "--quiet"]) == 0
-    table = pd.read_csv("new/nodes.csv")
-    check(table.pivot_table("probability", "row", "item", fill_value=0))
+    group = pd.DataFrame([("begin group", "you", ""), ("end group", "", "")], columns=FORM.columns)
+    pd.concat([group[:1], FORM, group[1:]]).to_csv("survey.csv", index=False)
+    answers.add_prefix("you/").to_csv("answers.csv", index=False)
+    flags = "--per-item age --unknown age=999 --draws 100 --warmup 100 --chains 1 --seed 1 --quiet"
+    assert main(f"survey answers.csv --logic survey.csv --out fit {flags}".split()) == 0
+    predict = ["predict", "fit/fit.nc", "--data", "new.csv", "--out", "new", "--quiet"]
+    for heading in ("you/age", "Age"):
+        NEW.set_axis([heading], axis=1).to_csv("new.csv", index=False)
+        assert main(predict) == 0
+        table = pd.read_csv("new/nodes.csv")
+        check(table.pivot_table("probability", "row", "item", fill_value=0))
+    NEW.replace(70, 999).to_csv("new.csv", index=False)
+    assert main(predict) != 0 and "age is missing" in capsys.readouterr().err
