@@ -134,8 +134,8 @@ class Specification:
         """Whether a reader of the first file format would misread or refuse its record."""
         variables = self.conditions.variables(None)
         newer = self._by_cell or self.conditions.node_data or self.coding.populations
-        newer = newer or self.constraints._reads_data
-        return bool(newer) or any(map(variables.is_new, self.variables))
+        reads_data = self.constraints._reads_data
+        return bool(newer) or reads_data or any(map(variables.is_new, self.variables))
 
     @property
     def _by_cell(self) -> bool:
