@@ -1,5 +1,6 @@
 # No module may share a name with a function: importing it would replace the function here.
 from .branching import skip_logic as skip_logic
+from .budgets import budget as budget
 from .choices import choice as choice
 from .flows import flow as flow
 from .flows import path as path
@@ -15,3 +16,4 @@ from .reading.survey import read_survey as read_survey
 from .reading.survey.family import form_logic as form_logic
 from .reading.survey.rules import read_rules as read_rules
 from .reading.tables import read_table as read_table
+from .trees import spanning_tree as spanning_tree

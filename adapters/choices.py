@@ -1,15 +1,13 @@
 """Choices: one of several alternatives, or a basket of them within limits."""
 
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 import combgraph as cg
-from adapters.graph_input import listed, whole_number
+from adapters.graph_input import as_nodes, listed, whole_number
 
 
 @cg.family
@@ -24,7 +22,7 @@ def choice(
     label to attributes, a DataFrame indexed by label, or a graph whose nodes they are. A response
     may also be the one label chosen. An entry of a ``b=`` column is the exact number chosen.
     """
-    G = _as_graph(alternatives)
+    G = as_nodes(alternatives, "alternatives")
     least = whole_number(at_least, "at_least")
     most = len(G) if at_most is None else whole_number(at_most, "at_most")
     if G and least > min(most, len(G)):
@@ -66,34 +64,3 @@ class Choice(cg.Constraints):
         state = f"{listed(chosen) or 'nothing'} {'are' if len(chosen) > 1 else 'is'} chosen"
         bound = f"at most {limit:g} may be" if rule == 0 else f"at least {0 - limit:g} must be"
         return f"{state}, but {bound}"
-
-
-def _as_graph(alternatives: Any) -> nx.Graph:
-    if isinstance(alternatives, nx.Graph):
-        return alternatives
-    if isinstance(alternatives, pd.DataFrame):
-        labels = alternatives.index.tolist()
-        attributes = alternatives.to_dict("records") or [{} for _ in labels]
-    elif isinstance(alternatives, Mapping):
-        labels, attributes = list(alternatives), list(alternatives.values())
-    elif pd.api.types.is_list_like(alternatives):
-        labels = (
-            alternatives.tolist() if isinstance(alternatives, np.ndarray) else list(alternatives)
-        )
-        if isinstance(alternatives, set | frozenset):
-            labels.sort(key=repr)  # a set's order changes between runs, and a seed's draws with it
-        attributes = [{} for _ in labels]
-    else:
-        raise cg.CombgraphError(f"alternatives is {alternatives!r}; give a list of their labels.")
-    G = nx.Graph()
-    for label, data in zip(labels, attributes, strict=True):
-        if label is None or not pd.api.types.is_hashable(label) or not isinstance(data, Mapping):
-            raise cg.CombgraphError(
-                f"{label!r} with attributes {data!r} cannot be an alternative; "
-                "give a hashable label other than None, and its attributes as a dict."
-            )
-        G.add_nodes_from([(label, dict(data))])
-    if len(G) < len(labels):
-        twice = (label for label, count in Counter(labels).items() if count > 1)
-        raise cg.CombgraphError(f"alternatives repeats {listed(twice)}; list each once.")
-    return G

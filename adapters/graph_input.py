@@ -1,6 +1,7 @@
 """Checks and wording that the families and readers share."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -57,3 +58,33 @@ def listed(things: Iterable[object], word: str = "and") -> str:
     if len(names) > 9:
         names[8:] = [f"{len(names) - 8:,} more"]
     return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def as_nodes(given: Any, what: str) -> nx.Graph:
+    """Labels, with any attributes, as the nodes of a graph. `what` is the argument's name."""
+    if isinstance(given, nx.Graph):
+        return given
+    if isinstance(given, pd.DataFrame):
+        labels = given.index.tolist()
+        attributes = given.to_dict("records") or [{} for _ in labels]
+    elif isinstance(given, Mapping):
+        labels, attributes = list(given), list(given.values())
+    elif pd.api.types.is_list_like(given):
+        labels = given.tolist() if isinstance(given, np.ndarray) else list(given)
+        if isinstance(given, set | frozenset):
+            labels.sort(key=repr)  # a set's order changes between runs, and a seed's draws with it
+        attributes = [{} for _ in labels]
+    else:
+        raise cg.CombgraphError(f"{what} is {given!r}; give a list of their labels.")
+    G = nx.Graph()
+    for label, data in zip(labels, attributes, strict=True):
+        if label is None or not pd.api.types.is_hashable(label) or not isinstance(data, Mapping):
+            raise cg.CombgraphError(
+                f"{label!r} with attributes {data!r} cannot be among the {what}; "
+                "give a hashable label other than None, and its attributes as a dict."
+            )
+        G.add_nodes_from([(label, dict(data))])
+    if len(G) < len(labels):
+        twice = (label for label, count in Counter(labels).items() if count > 1)
+        raise cg.CombgraphError(f"{what} repeats {listed(twice)}; list each once.")
+    return G

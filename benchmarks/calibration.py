@@ -22,6 +22,7 @@ from scipy import special, stats
 
 import adapters
 import combgraph as cg
+from benchmarks.solvers import by_solver
 from combgraph.blocks.network import sweep as network
 from combgraph.design.problem import MISREPORT_PRIOR
 
@@ -48,6 +49,10 @@ def _survey() -> cg.Constraints:
 
 def _same_sex_pairs() -> cg.Constraints:
     return adapters.matching(nx.complete_graph(5))
+
+
+def _trees() -> cg.Constraints:
+    return adapters.spanning_tree(nx.complete_graph(5))
 
 
 def _time_slots() -> cg.Constraints:
@@ -78,6 +83,9 @@ STUDIES = {
     "unimodular block": Study(_time_slots, "integral"),
     # Ranks need nearly independent draws, and a list holds every utility, so it mixes slowly.
     "enumerated block": Study(_same_sex_pairs, "listed", observations=5, thin=64),
+    "blossom": Study(_same_sex_pairs, "solver", observations=5),
+    "spanning tree": Study(_trees, "solver", observations=5),
+    "budget": Study(lambda: adapters.budget(dict(enumerate([2, 3, 4, 1.5, 5])), 7), "solver"),
     "unknown entries": Study(_matching, "network", unknown=0.4, thin=16),
     "misreports": Study(_matching, "network", misreported=True, thin=24),
     "random effects": Study(_matching, "network", observations=18, sites=6, thin=16),
@@ -86,7 +94,8 @@ STUDIES = {
 
 def _simulate(study: Study, rng: np.random.Generator) -> tuple[cg.Model, dict[str, Any]]:
     rules, n = study.rules(), study.observations
-    assert {block.kind.name for block in rules.plan().blocks} == {study.kind}
+    with by_solver() if study.kind == "solver" else nullcontext():
+        assert {block.kind.name for block in rules.plan().blocks} == {study.kind}
     d = len(rules.items)
     data = pd.DataFrame({"x": rng.normal(size=n), "site": np.arange(n) % max(study.sites, 1)})
     item_data = {"u": rng.normal(size=(n, d)), "v": rng.normal(size=(n, d))}

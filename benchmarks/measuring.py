@@ -13,14 +13,18 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import adapters
 import combgraph as cg
-from benchmarks.workloads import Workload
+from benchmarks.workloads import FamilyWorkload, Workload
 
 Result = TypeVar("Result")
 
 
-def model_of(workload: Workload) -> cg.Model:
+def model_of(workload: Workload | FamilyWorkload) -> cg.Model:
     """The workload under the default priors."""
+    if isinstance(workload, FamilyWorkload):
+        rules = getattr(adapters, workload.family)(*workload.arguments)
+        return cg.Model.from_arrays(rules, workload.Y, W=workload.W)
     rules = cg.Constraints(workload.A, workload.b)
     return cg.Model.from_arrays(rules, workload.Y, X=workload.X, W=workload.W)
 

@@ -29,6 +29,9 @@ WORKLOADS = {
     "survey(100, 50)": lambda: workloads.survey(100, 50),
     "survey(1000, 100)": lambda: workloads.survey(1000, 100),
     "colony(50, 10)": lambda: workloads.colony(50, 10),
+    "any_sex(30, 20)": lambda: workloads.any_sex(30, 20),
+    "trees(30, 20)": lambda: workloads.trees(30, 20),
+    "baskets(40, 200)": lambda: workloads.baskets(40, 200),
     PLAIN_PROBIT: lambda: _without_rules(workloads.survey(20, 1)),
 }
 _WARMUP, _MOST_DRAWS, _MOST_VALUES = 500, 20_000, 10_000_000

@@ -16,7 +16,7 @@ class InfeasibleResponse(CombgraphError):
 
 
 class NotIntegral(CombgraphError):
-    """A block of rules is not known to be integral, and has too many responses to list."""
+    """A method needs integral rules, and a block is not known to have them."""
 
 
 class TooLarge(CombgraphError):

@@ -492,14 +492,15 @@ class Fit:
         return card(headline, {}, table=table, notes=remarks)
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def load(path: str | os.PathLike[str], *, solver: Callable[[Any], Any] | None = None) -> Fit:
     """The fit that `Fit.save` wrote to `path`, with its model and graph.
 
     No code from the file is run. A file that is cut off, damaged, of another kind or from a newer
-    combgraph raises `CombgraphError`.
+    combgraph raises `CombgraphError`. To predict from a fit of `Constraints.from_solver`, give its
+    `solver` again, unless it came from an adapter that is registered.
     """
     from combgraph.model import Model
     from combgraph.results.saving.reading import read
 
-    draws, notes = read(path)
+    draws, notes = read(path, solver)
     return Fit(Model._of(draws.model), draws, notes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from combgraph._base.arrays import Floats
 from combgraph.constraints import Constraints
-from combgraph.errors import TooLarge
+from combgraph.errors import CombgraphError, TooLarge
 from combgraph.samplers.utilities import sample_utilities
 
 __all__ = ["check_adapter"]
@@ -26,8 +26,9 @@ def check_adapter(
 ) -> None:
     """Raise `AssertionError` unless a small case of a family does what its definition says.
 
-    `constraints` has at most 16 items. `is_valid` is the family's plain definition: it takes the
-    set of the labels that are on, and says whether that is a possible response. The checks are:
+    `constraints` has at most 16 items, and may be from a solver. `is_valid` is the family's plain
+    definition: it takes the set of the labels that are on, and says whether that is a possible
+    response. The checks are:
 
     1. the feasible responses are exactly the valid ones, and `violations` explains the others;
     2. `decode` and `encode` undo each other, and `on_graph` gives the same rules again;
@@ -42,7 +43,22 @@ def check_adapter(
         raise TooLarge(
             f"check_adapter lists all 2^{d} responses; use a case of at most {_MOST_ITEMS} items."
         )
-    generator = np.random.default_rng(seed)
+    try:
+        _check(constraints, is_valid, np.random.default_rng(seed), draws, sweeps)
+    except CombgraphError as error:
+        if constraints.written:
+            raise
+        raise AssertionError(str(error)) from error  # The solver was caught out on the way.
+
+
+def _check(
+    constraints: Constraints,
+    is_valid: Callable[[set[Hashable]], bool],
+    generator: np.random.Generator,
+    draws: int,
+    sweeps: int,
+) -> None:
+    d = len(constraints.items)
     feasible = _check_feasible_set(constraints, is_valid, generator)
     _check_round_trips(constraints, generator.permutation(feasible)[:20])
     mean = np.broadcast_to(generator.normal(scale=0.5, size=d), (draws, d))
@@ -90,8 +106,13 @@ def _check_round_trips(constraints: Constraints, Y: Floats) -> None:
     if constraints.recipe is not None and constraints.graph is not None:
         again = constraints.on_graph(constraints.graph)
         same = again.items == constraints.items and np.array_equal(again.b, constraints.b)
+        if same and constraints.written:
+            same = (again.A != constraints.A).nnz == 0
+        elif same:
+            utilities = np.random.default_rng(0).normal(size=(50, Y.shape[1]))
+            same = np.array_equal(again.solve(utilities), constraints.solve(utilities))
         _require(
-            same and (again.A != constraints.A).nnz == 0,
+            same,
             "the adapter gives other rules for constraints.graph; pass it the graph that it took",
         )
 

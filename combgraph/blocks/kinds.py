@@ -5,7 +5,7 @@ from combgraph.blocks.common.protocol import BlockKind
 from combgraph.blocks.integral import Integral, Unimodular
 from combgraph.blocks.listed import Listed
 from combgraph.blocks.network import Network
-from combgraph.blocks.unproven import Unproven
+from combgraph.blocks.solver import BySolver
 
 # Only `Integral` searches against the clock, so short of it a seed always meets the same kernel.
 KINDS: tuple[BlockKind, ...] = (
@@ -14,5 +14,5 @@ KINDS: tuple[BlockKind, ...] = (
     Unimodular(),
     Listed(),
     Integral(),
-    Unproven(),
+    BySolver(),
 )

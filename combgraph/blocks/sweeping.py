@@ -15,6 +15,8 @@ from combgraph.blocks.common.protocol import Job
 from combgraph.blocks.common.system import shard_count
 from combgraph.blocks.sorting import Sorted
 
+_CARRIED = ("stream", "certificate", "outflow", "parent", "freedom")
+
 
 class Certificate(NamedTuple):
     """One job's live certificate, with the part of each entry and the bounds that it sets."""
@@ -40,7 +42,7 @@ class _Running:
 
     def __init__(self, job: Job, latent: Latent, part_of_cell: Ints, stream: Stream) -> None:
         self.kernel, self.structure = import_module(job.kernel), job.structure
-        self.prices, self.refreshes = job.prices, job.refreshes
+        self.prices, self.refreshes, self.adapts = job.prices, job.refreshes, job.adapts
         self.latent, self.part_of_cell, self.stream = latent, part_of_cell, stream
         self.state = self.kernel.start(job.structure, latent.on)
         self.part_of_certificate = part_of_cell[job.structure.owner]
@@ -87,6 +89,12 @@ class Sweeper:
         # Only work that was large enough to be split repays a hand-over between threads.
         self._worth_threads = len({job.kernel for job in jobs}) < len(jobs)
 
+    def adapt(self, allowed: bool) -> None:
+        """Say whether kernels may tune themselves, which they may in warm-up only."""
+        for job in self._running:
+            if job.adapts:
+                job.state.adapting[0] = allowed
+
     def sweep(self, mapper: Mapper = map) -> None:
         """Update every utility once."""
         self._each(_Running.sweep, mapper)
@@ -127,7 +135,7 @@ class Sweeper:
             f"{name}_{k}": array
             for k, job in enumerate(self._running)
             for name, array in (("stream", job.stream), *job.state._asdict().items())
-            if name in ("stream", "certificate", "outflow", "parent", "freedom") and array.size
+            if name in (*_CARRIED, *getattr(job.kernel, "CARRIED", ())) and array.size
         }
 
     def _each(self, action: Callable[[_Running], None], mapper: Mapper) -> None:

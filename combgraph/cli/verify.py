@@ -14,6 +14,7 @@ import combgraph as cg
 from adapters.reading.tables.grids import file_bytes
 from adapters.reading.tables.matrices import Matrix, read_matrix, read_vector
 from adapters.reading.tables.reader import Reader
+from combgraph._base.wording import counted
 from combgraph.cli.graphs import read_graphml
 from combgraph.cli.terminal import say, show_warning
 from combgraph.constraints.families import rebuild
@@ -29,8 +30,11 @@ def run(options: Namespace) -> None:
     start = file_bytes(options.file)[:200].lstrip(b"\xef\xbb\xbf \r\n")
     if start.startswith(b"<") or options.file.suffix.lower() == ".graphml":
         constraints = _from_graph(options)
+        if not constraints.written:
+            say("It is known by its solver, so it has no matrix to verify. A fit is exact.")
+            return
     else:
-        if options.family or options.source or options.target or options.perfect:
+        if options.family or _settings(options, ""):
             raise CombgraphError(f"{options.file.name} is not GraphML, so it takes no family.")
         reader = Reader(options.encoding, options.decimal)
         market = start.lower().startswith(b"%%matrixmarket")
@@ -48,24 +52,33 @@ def run(options: Namespace) -> None:
     report = constraints.verify(time_limit=options.time_limit)
     say(f"totally unimodular? {report.unimodular}", *_submatrix(constraints.A, report.unimodular))
     say(f"integral? {report.integral}")
+    if not (report.integral or report.integral.conflict):
+        say("A fit is still exact: it lists a small block's responses, or else calls a solver.")
 
 
 def _from_graph(options: Namespace) -> "cg.Constraints":
     if options.family is None or options.b is not None:
         raise CombgraphError(
             "a graph takes --family and no --b. The families are matching, flow, path, skip_logic, "
-            "partial_order and choice."
+            "partial_order, choice, spanning_tree and budget."
         )
     family = options.family.replace("-", "_")
+    if family == "budget" and options.limit is None:
+        raise CombgraphError("a budget needs --limit, and a cost on each node of the graph.")
+    constraints = rebuild(family, _settings(options, family), read_graphml(options.file))
+    rules = f" and {counted(len(constraints.b), 'rule')}" if constraints.written else ""
+    say(f"The {family} has {counted(len(constraints.items), 'item')}{rules}.")
+    return constraints
+
+
+def _settings(options: Namespace, family: str) -> dict[str, Any]:
     given = {
         "source": options.source,
         "sink" if family == "flow" else "target": options.target,
         "perfect": options.perfect or None,
+        "limit": options.limit,
     }
-    settings = {name: value for name, value in given.items() if value is not None}
-    constraints = rebuild(family, settings, read_graphml(options.file))
-    say(f"The {family} has {len(constraints.items):,} items and {len(constraints.b):,} rules.")
-    return constraints
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _matrix_market(path: Path) -> Matrix:

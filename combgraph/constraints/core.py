@@ -1,6 +1,6 @@
 """The rules that every response keeps, with the labels that tie them to a user's graph."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -88,6 +88,54 @@ class Constraints:
         ):
             raise CombgraphError("declared_integral must be a sentence that cites the proof.")
         self.declared_integral = declared_integral
+
+    @staticmethod
+    def from_solver(
+        solve: Callable[[Floats], Any],
+        items: Iterable[Hashable] | int | None = None,
+        graph: nx.Graph | None = None,
+        *,
+        on: On = None,
+        roles: Sequence[str] | None = None,
+        drop_unavailable: bool = False,
+        exchanges: Callable[[Bools], Iterable[Iterable[int]]] | None = None,
+    ) -> "Constraints":
+        """The family of all the responses that `solve` can return.
+
+        It has no ``A``, so it takes no ``b=`` or ``&``, and its fits have no ``log_likelihood``.
+        A saved fit holds no code: give the solver again, to ``cg.load(path, solver=solve)``.
+
+        Parameters
+        ----------
+        solve
+            Takes ``(d,)`` utilities of any sign, and returns the 0/1 vector of greatest total
+            utility among the family's responses. It must be exact. It is called by one thread at
+            a time.
+        items
+            A label for each utility, in their order, or the number of them.
+        graph, on, roles
+            As for `Constraints`.
+        drop_unavailable
+            An item that is not available gets a utility so low that the solver avoids it if it
+            can. Where it cannot, that is an error; with this, the item is left out of the answer.
+        exchanges
+            Only for speed. Takes a response, and gives the smallest sets of positions that can be
+            switched together to reach another response. Without it, warm-up learns such sets.
+
+        Examples
+        --------
+        >>> import combgraph as cg
+        >>> two = cg.Constraints.from_solver(lambda u: u.argsort().argsort() >= 2, list("abcd"))
+        >>> two.is_feasible([{"a", "d"}, {"a"}])
+        array([ True, False])
+        """
+        from combgraph.constraints.from_solver import FromSolver
+
+        if not callable(solve):
+            raise CombgraphError(
+                f"solve is a {type(solve).__name__}; give a function from utilities to a response."
+            )
+        return FromSolver(solve, items, graph, on, roles, drop_unavailable, exchanges)
 
     @property
     def A(self) -> sp.csr_array:

@@ -11,6 +11,7 @@ import pandas as pd
 from combgraph._base.arrays import Bools
 from combgraph._base.wording import counted
 from combgraph.blocks.common.protocol import Plan
+from combgraph.blocks.solver import cost
 from combgraph.design.coding import Coding, Part
 from combgraph.design.formula import INTERCEPT
 from combgraph.design.problem import Design, Problem
@@ -48,6 +49,8 @@ def size(problem: Problem) -> dict[str, str]:
         "coefficients": ", ".join(coefficients),
         "blocks": _blocks(problem.stacked.plan),
     }
+    if solvers := cost.calls(problem.stacked.plan, n):
+        facts["solver"] = solvers
     if design.unknown is not None:
         counts = Counter(key.trait for key in design.unknown.keys)
         facts["estimated traits"] = ", ".join(f"{k:,} of {trait}" for trait, k in counts.items())

@@ -125,7 +125,7 @@ def _feasible_start(records: Records, plan: Plan) -> tuple[Bools, Bools]:
     """
     start = records.values == 1
     certain = _certain(records)
-    failed = _fails(records, start, certain)
+    failed = _fails(records, plan, start, certain)
     if not failed.any():
         return start, failed
     hopeless = broken_rules(records.A, records.b, start & certain, ~certain).any(axis=1)
@@ -134,7 +134,7 @@ def _feasible_start(records: Records, plan: Plan) -> tuple[Bools, Bools]:
         rows = np.flatnonzero(failed & ~hopeless)
         if len(rows):
             start[rows] = _best(records, plan, certain, rows, with_preferences)
-            failed = _fails(records, start, certain)
+            failed = _fails(records, plan, start, certain)
     return start, failed
 
 
@@ -166,8 +166,12 @@ def _slack(records: Records, response: Bools) -> Bools:
     return records.tight & broken_rules(-records.A, -records.b, response)
 
 
-def _fails(records: Records, response: Bools, certain: Bools) -> Bools:
+def _fails(records: Records, plan: Plan, response: Bools, certain: Bools) -> Bools:
+    from combgraph.blocks.solving import solve
+
     failed = broken_rules(records.A, records.b, response).any(axis=1)
+    if not plan.written:
+        failed |= (solve(plan, 2.0 * response - 1) != response).any(axis=1)
     failed |= (certain & (response != (records.values == 1))).any(axis=1)
     return failed if records.tight is None else failed | _slack(records, response).any(axis=1)
 

@@ -3,11 +3,15 @@
 import math
 import os
 import platform
+import sys
 from importlib.metadata import version
 from typing import Any
 
 from combgraph import __version__
+from combgraph._base.wording import counted
+from combgraph.blocks.solver import cost
 from combgraph.design import notes
+from combgraph.design.problem import Problem
 from combgraph.design.specification import Specification
 from combgraph.errors import ConvergenceWarning, first_few, warn
 from combgraph.results.draws import Draws
@@ -18,6 +22,9 @@ from combgraph.samplers.running.methods import find_method
 from combgraph.samplers.running.runner import Run, run_chains
 from combgraph.samplers.running.settings import Settings, chosen_seed
 from combgraph.samplers.running.stopping import TARGET_R_HAT
+
+_LONG_SECONDS = 1800
+_UNITS = (3600, "hour"), (60, "minute"), (1, "second")
 
 
 def sample(
@@ -51,6 +58,8 @@ def sample(
         seed = saved.seed()
     settings = Settings(method, chosen_seed(seed), draws, warmup, chains, thin, options, ess)
     settings = settings.suited_to(model.problem.design)
+    if method == "exact":
+        _say_cost(arrays, (warmup + draws) * chains, progress)
     run = run_chains(
         arrays,
         settings,
@@ -83,6 +92,25 @@ def sample(
     if problem:
         warn(problem, ConvergenceWarning)
     return fit
+
+
+def _say_cost(problem: Problem, steps: int, progress: bool) -> None:
+    """Say how long a fit that calls solvers will take; as a warning, if that is long."""
+    if not (solvers := cost.calls(problem.plan, len(problem.start))):
+        return
+    seconds = steps * cost.seconds_for_a_step(problem.plan, problem.start)
+    size, unit = next(pair for pair in _UNITS if seconds >= 2 * pair[0] or pair[0] == 1)
+    sentence = (
+        f"These rules are fitted exactly through {solvers}. That will take roughly "
+        f"{counted(math.ceil(seconds / size), unit)} for {steps:,} iterations over all chains."
+    )
+    if seconds > _LONG_SECONDS:
+        warn(
+            f"{sentence} Fewer observations or items would be quicker, and checkpoint= lets a long "
+            "fit resume."
+        )
+    elif progress:
+        print(sentence, file=sys.stderr)
 
 
 def _shortfall(model: Specification, settings: Settings, run: Run) -> str | None:

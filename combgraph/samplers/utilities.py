@@ -93,6 +93,7 @@ def _exact(
     draws = np.empty((sweeps, *on.shape))
     for sweep in range(-warmup, sweeps):
         thaw(resting, latent, np.ones(1), one_part, stream)
+        sweeper.adapt(sweep < 0)
         sweeper.sweep()
         draws[max(sweep, 0)] = latent.utility.reshape(on.shape)
     return draws

@@ -107,11 +107,13 @@ def test_solve_agrees_with_networkx():
         assert (pairs.solve(utilities) == pairs.encode(nx.max_weight_matching(G))).all()
 
 
-def test_a_large_graph_with_odd_cycles_is_built_but_never_relaxed():
-    pairs = adapters.matching(nx.complete_graph(16))
+def test_a_large_graph_with_odd_cycles_is_solved_and_never_relaxed():
+    G = nx.complete_graph(16)
+    pairs = adapters.matching(G)
     assert pairs.verify().integral.holds is False
-    with pytest.raises(cg.NotIntegral):
-        cg.Model(pairs, [[]], "1").fit(progress=False)
+    for utilities in np.random.default_rng(0).standard_normal((5, len(pairs.items))):
+        nx.set_edge_attributes(G, dict(zip(pairs.items, utilities, strict=True)), "weight")
+        assert (pairs.solve(utilities) == pairs.encode(nx.max_weight_matching(G))).all()
 
 
 @pytest.mark.parametrize(

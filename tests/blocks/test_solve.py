@@ -5,16 +5,21 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linear_sum_assignment
 
+from benchmarks.solvers import by_solver
 from combgraph.blocks.kinds import KINDS
+from combgraph.blocks.solver.blossom import Blossom
+from combgraph.blocks.solver.programs import IntegerProgram
 from combgraph.blocks.solving import solve
 from combgraph.blocks.splitting import make_plan
 from combgraph.errors import CombgraphError, InfeasibleResponse, NotIntegral
 from tests.small_systems import SYSTEMS, every_response, exact_best, system
 
 
-def as_kind(plan, name):
+def as_kind(plan, name, solver=IntegerProgram):
     kind = next(kind for kind in KINDS if kind.name == name)
-    blocks = (replace(block, kind=kind) for block in plan.blocks)
+    blocks = [replace(block, kind=kind) for block in plan.blocks]
+    if name == "solver":
+        blocks = [replace(block, detail=solver(block)) for block in blocks]
     return replace(plan, blocks=tuple(blocks))
 
 
@@ -46,12 +51,19 @@ def test_solve_equals_enumeration_at_any_mix_of_scales(name):
             assert_best(plan, responses, utilities)
 
 
-@pytest.mark.parametrize("name", ["odd_cycles", "knapsack"])
-def test_cp_sat_equals_enumeration(name):
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [
+        ("odd_cycles", IntegerProgram),
+        ("odd_cycles", Blossom),
+        ("knapsack", IntegerProgram),
+    ],
+)
+def test_solvers_equal_enumeration(name, solver):
     rng = np.random.default_rng(2)
     A, b = system(name, rng)
     for utilities in every_scale(rng, 6, A.shape[1]):
-        assert_best(as_kind(make_plan(A, b), "unproven"), every_response(A, b), utilities)
+        assert_best(as_kind(make_plan(A, b), "solver", solver), every_response(A, b), utilities)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
@@ -99,13 +111,20 @@ def test_large_matchings_at_different_scales_in_one_row_equal_scipy():
         np.testing.assert_array_equal(on, expected & (gain > 0))
 
 
-@pytest.mark.parametrize("kind", ["network", "integral", "unproven"])
+@pytest.mark.parametrize("kind", ["network", "integral"])
 def test_a_conflict_that_no_single_rule_shows_names_its_observation(kind):
     males, females = np.kron(np.eye(3), np.ones(2)), np.kron(np.ones(3), np.eye(2))
     A = sp.csr_array(np.vstack([-males, females]))
     B = np.array([[-1, -1, 0, 1, 1], [-1, -1, -1, 1, 1]], float)
     with pytest.raises(InfeasibleResponse, match="observation 1"):
         solve(as_kind(make_plan(A, B), kind), np.ones((2, 6)))
+
+
+def test_a_solver_names_the_observation_that_has_no_response():
+    triangle = sp.csr_array(1 - np.eye(3))
+    B = np.array([[1, 1, 1, 0, 0, 0], [1, 1, 1, -1, -1, -1]], float)
+    with by_solver(), pytest.raises(InfeasibleResponse, match="observation 1"):
+        solve(make_plan(sp.vstack([triangle, -triangle], format="csr"), B), np.ones((2, 3)))
 
 
 def test_a_false_declaration_is_never_rounded_in_silence():

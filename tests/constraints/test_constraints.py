@@ -109,9 +109,8 @@ def test_bad_utilities_are_refused(utilities):
 def test_a_declared_proof_holds_only_for_its_own_right_side():
     ring = nx.incidence_matrix(nx.cycle_graph(41))
     rules = cg.Constraints(ring, 2, declared_integral="no row can bind")
-    rules.plan().require_exact()
-    with pytest.raises(cg.NotIntegral):
-        rules.plan(np.ones(41)).require_exact()
+    assert not rules.plan().blocks
+    assert [block.kind.name for block in rules.plan(np.ones(41)).blocks] == ["solver"]
 
 
 def test_constraints_do_not_follow_or_allow_later_changes():

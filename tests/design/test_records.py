@@ -165,13 +165,6 @@ def test_the_units_of_an_arc_are_never_told_apart(options):
         cg.Model(adapters.flow(graph, "s", "t"), np.array([[1, 0]]), **options)
 
 
-def test_a_block_that_is_not_integral_is_refused_only_at_fit_time():
-    rules = adapters.matching(nx.complete_graph(14))
-    fitted = cg.Model(rules, np.zeros((1, 91)))
-    with pytest.raises(cg.NotIntegral):
-        fitted.fit(progress=False)
-
-
 def test_records_with_nothing_on_get_a_warning_unless_the_rules_imply_something():
     with pytest.warns(cg.CombgraphWarning, match="No item is on in any record"):
         cg.Model(cg.Constraints([[1, 1]], [1]), np.array([[0, 0], [np.nan, 0]]))

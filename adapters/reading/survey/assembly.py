@@ -200,9 +200,9 @@ def _skip_logic(survey: Survey, form: Form, entries: Entries) -> tuple[cg.Constr
         try:
             if not left:
                 constraints = skip_logic(_described(G, system, survey))
-                constraints.plan().require_exact()
-                return constraints, system
-        except (cg.NotIntegral, cg.TooLarge):
+                if all(block.kind.name != "solver" for block in constraints.plan().blocks):
+                    return constraints, system
+        except cg.TooLarge:
             pass
     system = System(ruling.with_blocks_that_fit(form, entries))
     G = graph_of(system)

@@ -13,6 +13,8 @@ A kernel is a module with four functions:
 A kernel may offer ``refresh(structure, state, latent, stream)``, which goes from one named piece to
 another without drawing the free utilities. Its `Job` says where a fit may call that instead.
 
+A kernel that keeps more than the usual arrays from one sweep to the next names them in ``CARRIED``.
+
 A kernel whose pieces are the bases of a linear program also has ``prices(structure)``, the matrix
 that takes its certificate to its cells' bounds. Its `freeze` sets ``state.freedom``: within the
 piece, each entry of the certificate is `STILL` at zero, of one sign (1 or -1), or of `EITHER_SIGN`.

@@ -108,6 +108,7 @@ class Plan:
     free: Bools  # (n, d)
     blocks: tuple[Block, ...]
     row_of_rule: Ints  # (m,); rules that share a left side, as an equality's two do, share a row
+    written: bool = True  # False where only a solver knows the rules
 
     @property
     def n(self) -> int:
@@ -149,6 +150,7 @@ class Job(NamedTuple):
     structure: Any
     prices: sp.csr_array | None = None
     refreshes: bool = False  # whether a fit may call ``refresh`` in place of ``sweep``
+    adapts: bool = False  # whether it learns while ``state.adapting[0]`` is set
 
 
 class Template(NamedTuple):

@@ -24,6 +24,7 @@ def _add_verify(command: argparse.ArgumentParser) -> None:
     add("--source", metavar="NODE", help="where a flow or a path starts")
     add("--target", metavar="NODE", help="where it ends")
     add("--perfect", action="store_true", help="every node of a matching must pair")
+    add("--limit", type=float, metavar="AMOUNT", help="of a budget, whose nodes have a cost")
     add("--time-limit", type=float, default=10.0, metavar="SECONDS", help="for each search (10)")
     add_spelling(command)
 

@@ -79,6 +79,8 @@ class Exchanges:
     def _exchange_of(self, switched: Ints) -> Ints:
         """Switched cells that share no rule, even through others, are separate exchanges."""
         A, cells = self._problem.A, self._cells
+        if not self._problem.plan.written:
+            return np.unique(cells.observation[switched], return_inverse=True)[1]
         links = sp.coo_array(sp.csc_array(A)[:, cells.item[switched]])
         rule = cells.observation[switched][links.col].astype(np.int64) * A.shape[0] + links.row
         rules, rule = np.unique(rule, return_inverse=True)
@@ -106,7 +108,7 @@ def _can_switch_alone(problem: Problem) -> Bools:
     """(n, d): the known entries that can be switched within the rules, whatever the unknown are."""
     A, on, unknown = sp.csr_array(problem.A), problem.start, np.isnan(problem.records)
     slack = problem.b - (A @ (on & ~unknown).T + A.maximum(0) @ unknown.T).T
-    blocked = np.zeros(on.shape, bool)
+    blocked = np.full(on.shape, not problem.plan.written)
     for change, now in ((A.maximum(0), False), ((-A).maximum(0), True)):
         if change.nnz:
             # A rule is held to its largest entry, which at worst leaves a switch to the solver.

@@ -18,7 +18,6 @@ from scipy.special import expit
 from combgraph._base.arrays import Bools, Floats
 from combgraph.design.identification.exchanges import TIE, Exchanges
 from combgraph.design.problem import Problem
-from combgraph.errors import NotIntegral
 
 _MOST_ROUNDS, _NEWTON_STEPS = 100, 10
 _RIDGE = 1e-9
@@ -47,10 +46,6 @@ def separation(problem: Problem) -> Separation:
 def _separation(problem: Problem) -> Separation:
     design = problem.design
     nothing = np.zeros(len(design.covariates) * design.cells.shape[1] + len(design.terms), bool)
-    try:
-        problem.plan.require_exact()
-    except NotIntegral:  # Such a model is refused when it is fitted.
-        return Separation(nothing, nothing)
     if not len(nothing):
         return Separation(nothing, nothing)
     exchanges = Exchanges(problem)

@@ -1,16 +1,19 @@
 """Constraints as plain data, and back: through their family where it gives the same rules."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
+from combgraph.blocks.solver.given import Solve
 from combgraph.constraints import Constraints
 from combgraph.constraints.core import Both
 from combgraph.constraints.families import Recipe, rebuild
-from combgraph.errors import warn
+from combgraph.constraints.from_solver import FromSolver
+from combgraph.errors import CombgraphError, warn
 
 _FIELDS = ("A", "b", "items", "graph", "on", "rules", "roles", "declared_integral")
 
@@ -31,7 +34,10 @@ def constraints_record(constraints: Constraints, omit: Collection[str] = ()) -> 
     """All that `restored_constraints` needs, less the graph attributes named in `omit`."""
     if type(constraints) is Both and constraints.recipe is None:
         return {"both": [constraints_record(part, omit) for part in constraints._parts]}
-    record = {name: getattr(constraints, name) for name in _FIELDS}
+    record = {name: getattr(constraints, name) for name in _FIELDS if name != "A"}
+    record["A"] = constraints.written_rules
+    if isinstance(constraints, FromSolver):
+        record["solver"] = {"drop_unavailable": constraints.solver.drops}
     if constraints.graph is not None:
         record["graph"] = _plain_graph(constraints.graph, omit)
     if not constraints._items.labelled:
@@ -58,8 +64,12 @@ def _plain_graph(graph: Any, omit: Collection[str]) -> nx.Graph:
     return copy
 
 
-def restored_constraints(record: dict[str, Any]) -> Constraints:
+def restored_constraints(record: dict[str, Any], solve: Solve | None = None) -> Constraints:
     """The constraints of a record. A family is found by its name among those registered."""
+    if "solver" in record:
+        return _with_solver(record, solve)
+    if solve is not None:
+        raise CombgraphError("this fit's rules are saved whole, so it takes no solver=.")
     if "both" in record:
         first, second = map(restored_constraints, record["both"])
         return first & second
@@ -81,10 +91,23 @@ def restored_constraints(record: dict[str, Any]) -> Constraints:
     return Stored(record["variables"], **fields) if "variables" in record else Constraints(**fields)
 
 
+def _with_solver(record: dict[str, Any], solve: Solve | None) -> Constraints:
+    """A family from the solver given, or else from its adapter, or else with no solver."""
+    if solve is None and "family" in record:
+        with suppress(CombgraphError):  # Whatever needs the solver will then ask for it.
+            rebuilt = rebuild(record["family"], record["options"], record["graph"])
+            if _same_rules(rebuilt, record):
+                return rebuilt
+    items = record["A"].shape[1] if record["items"] is None else record["items"]
+    places = record["graph"], record["on"], record["roles"]
+    return FromSolver(solve, items, *places, record["solver"]["drop_unavailable"])
+
+
 def _same_rules(constraints: Constraints, record: dict[str, Any]) -> bool:
     return (
-        constraints.A.shape == record["A"].shape
-        and not (record["A"] != constraints.A).nnz
+        constraints.written == ("solver" not in record)
+        and constraints.written_rules.shape == record["A"].shape
+        and not (record["A"] != constraints.written_rules).nnz
         and np.array_equal(constraints.b, record["b"])
         and all(getattr(constraints, name) == record[name] for name in ("items", "roles", "on"))
     )

@@ -11,6 +11,7 @@ from combgraph.design.problem import Design
 from combgraph.errors import CombgraphError
 from combgraph.results.draws import Draws
 from combgraph.results.saving import netcdf
+from combgraph.results.saving.findings import findings_record
 from combgraph.results.saving.rules import constraints_record, restored_constraints
 from combgraph.results.saving.values import Unstorable, Writer
 
@@ -38,6 +39,8 @@ def save(
         "on_probability": fit.on_probability,
         "variables": {name: list(group.data_vars) for name, group in groups.items()},
     }
+    if not model.constraints.written:
+        content["findings"] = findings_record(model.problem)
     if omit:
         try:
             model.from_record(restored_constraints(content["constraints"]), content["model"])
@@ -56,7 +59,7 @@ def save(
     attributes = {name: str(settings[name]) for name in ("method", "seed")}
     attributes["combgraph_version"] = settings["versions"]["combgraph"]
     # A file has the oldest format that can hold it, so that more programs can read it.
-    version = 2 if model.outgrows_format_1 else 1
+    version = 2 if model.outgrows_format_1 or not model.constraints.written else 1
     with replacing(path) as scratch:
         netcdf.write(scratch, groups, attributes, document, writer, version)
     return Path(path)

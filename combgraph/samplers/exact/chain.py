@@ -49,6 +49,7 @@ class ExactChain:
 
     def step(self, mapper: Mapper = map) -> None:
         """Make one iteration."""
+        self._sweeper.adapt(self._iteration < self._warmup)
         if self._iteration == 0:
             self._find_start(mapper)
         self._iteration += 1

@@ -37,6 +37,11 @@ class Contests(NamedTuple):
 def list_contests(problem: Problem) -> Contests:
     """List the feasible responses of each connected group of items, once for each situation."""
     cells, plan = problem.design.cells, problem.plan
+    if not plan.written:
+        raise CombgraphError(
+            'method="pseudo_marginal" lists responses from rules A y <= b, and this family is '
+            'known by its solver. Use method="exact".'
+        )
     n, d = cells.shape
     position = cells.as_table(np.arange(len(cells)), -1)
     can_bind = np.isin(plan.row_of_rule, [row for block in plan.blocks for row in block.rows])
