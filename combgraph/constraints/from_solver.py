@@ -1,6 +1,7 @@
 """A family that is known only by a function which finds its best response."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
 from numbers import Integral
 from typing import Any, NoReturn
 
@@ -47,6 +48,11 @@ class FromSolver(Constraints):
     def A(self) -> NoReturn:
         """There is none."""
         raise _no_matrix("It has no A")
+
+    @cached_property
+    def matches(self) -> bool:
+        """Whether no two items of its fullest response share a node, as those of a tree do."""
+        return bool((self.incidence()[1] @ self.solve(np.ones(len(self.items)))).max() <= 1)
 
     def verify(self, *, time_limit: float = 10.0) -> NoReturn:
         """There is nothing to verify."""

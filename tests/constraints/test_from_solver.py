@@ -144,6 +144,8 @@ def test_a_saved_fit_keeps_its_summary_and_predicts_once_it_has_its_solver(tmp_p
 def test_an_adapter_brings_its_solver_back(tmp_path):
     fit = model_of(adapters.spanning_tree(nx.complete_graph(4)), n=6).fit(**QUICK)
     loaded = cg.load(fit.save(tmp_path / "fit.nc"))
+    with pytest.raises(cg.CombgraphError):
+        loaded.findings()  # A tree has no divorce rate.
     new = {"graph": nx.cycle_graph(5), "item_data": {"x": np.zeros((6, 5))}}
     found = loaded.predict(**new, draws=10, noise=100, progress=False).to_frame()
     np.testing.assert_allclose(found["probability"], 0.8, atol=0.07)

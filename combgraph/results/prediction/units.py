@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.constraints import Constraints
+from combgraph.constraints.from_solver import FromSolver
 from combgraph.errors import CombgraphError, first_few
 
 RESULTS = (
@@ -19,8 +20,10 @@ RESULTS = (
 
 
 def is_pairing(constraints: Constraints) -> bool:
-    """Whether the items are the edges of an undirected graph."""
-    return constraints.on == "edges" and not constraints.graph.is_directed()
+    """Whether the items are the edges of an undirected graph, and stand for pairs of partners."""
+    if constraints.on != "edges" or constraints.graph.is_directed():
+        return False
+    return not isinstance(constraints, FromSolver) or bool(constraints.roles) or constraints.matches
 
 
 def column_of(values: Iterable[Any]) -> pd.Series:

@@ -37,7 +37,7 @@ def constraints_record(constraints: Constraints, omit: Collection[str] = ()) -> 
     record = {name: getattr(constraints, name) for name in _FIELDS if name != "A"}
     record["A"] = constraints.written_rules
     if isinstance(constraints, FromSolver):
-        record["solver"] = {"drop_unavailable": constraints.solver.drops}
+        record["solver"] = {"drops": constraints.solver.drops, "matches": constraints.matches}
     if constraints.graph is not None:
         record["graph"] = _plain_graph(constraints.graph, omit)
     if not constraints._items.labelled:
@@ -100,7 +100,9 @@ def _with_solver(record: dict[str, Any], solve: Solve | None) -> Constraints:
                 return rebuilt
     items = record["A"].shape[1] if record["items"] is None else record["items"]
     places = record["graph"], record["on"], record["roles"]
-    return FromSolver(solve, items, *places, record["solver"]["drop_unavailable"])
+    family = FromSolver(solve, items, *places, record["solver"]["drops"])
+    family.matches = record["solver"]["matches"]
+    return family
 
 
 def _same_rules(constraints: Constraints, record: dict[str, Any]) -> bool:
