@@ -54,6 +54,8 @@ nav:
       - families/skip-logic.md
       - families/partial-order.md
       - families/choice.md
+      - families/spanning-tree.md
+      - families/budget.md
   - Fitting:
       - formulas.md
       - long-runs.md

@@ -76,8 +76,8 @@ def findings(
     fitted = fit._draws
     if not is_pairing(fitted.model.constraints):
         raise CombgraphError(
-            "findings are about pairs, and the items of this model are not the edges of an "
-            "undirected graph. Use fit.check() to compare a statistic with the fit."
+            "findings are about pairs, and the items of this model are not pairs of partners. "
+            "Use fit.check() to compare a statistic with the fit."
         )
     settings = whole_number("draws", draws, _FEWEST_DRAWS), credible_level(level), fitted.seed(seed)
     table = fitted.remembered(("findings", *settings), lambda: _table(fitted, *settings))
