@@ -14,6 +14,9 @@ class _Lines(tqdm):  # type: ignore[type-arg]
 
     _due = _FIRST_LINE_SECONDS
 
+    def clear(self, nolock: bool = False) -> None:
+        """There is no bar to take away while another message is written."""
+
     def display(self, msg: str | None = None, pos: int | None = None) -> Any:
         elapsed, closing = self.format_dict["elapsed"], msg == ""
         unfinished = self.n < self.total  # The end is told once, on closing.

@@ -1,6 +1,7 @@
 import _thread
 import itertools
 import signal
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -127,12 +128,15 @@ def test_idle_threads_are_lent_to_the_chains_and_blas_gets_none(model, watchers,
 
 
 @pytest.mark.parametrize("progress", [True, False])
-def test_progress_and_compiling_are_told_on_stderr(model, watchers, capsys, progress):
+def test_progress_and_compiling_are_told_on_stderr(model, watchers, capsys, monkeypatch, progress):
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     watchers.append(lambda *_: numba.njit(lambda: 1)())
     quick_fit(model, method="slow", draws=2, warmup=1, progress=progress)
     out, err = capsys.readouterr()
     assert not out
-    assert (err.count("Compiling") == 1 and "6/6" in err) if progress else not err
+    assert (
+        (err.count("Compiling") == 1 and "6/6" in err and "\r" not in err) if progress else not err
+    )
 
 
 @pytest.mark.parametrize(
