@@ -24,8 +24,8 @@ def budget(
     An entry of a ``b=`` column is that observation's limit.
 
     >>> basket = budget({"tent": 6, "stove": 3, "map": 2}, limit=8)
-    >>> basket.decode(basket.solve([1.0, 0.8, 0.5]))
-    ['tent', 'map']
+    >>> sorted(basket.decode(basket.solve([1.0, 0.8, 0.5])))
+    ['map', 'tent']
     """
     if isinstance(costs, Mapping):
         costs = {label: {"cost": cost} for label, cost in costs.items()}

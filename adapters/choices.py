@@ -21,6 +21,10 @@ def choice(
     `alternatives` is a list of labels. To give them attributes for a formula, pass a dict from
     label to attributes, a DataFrame indexed by label, or a graph whose nodes they are. A response
     may also be the one label chosen. An entry of a ``b=`` column is the exact number chosen.
+
+    >>> modes = choice(["bus", "car", "train"])
+    >>> modes.is_feasible([{"car"}, {"bus", "car"}]).tolist()
+    [True, False]
     """
     G = as_nodes(alternatives, "alternatives")
     least = whole_number(at_least, "at_least")
