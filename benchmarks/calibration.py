@@ -72,6 +72,7 @@ class Study:
     misreported: bool = False
     sites: int = 0
     thin: int = 8
+    ess: int | None = None
 
 
 STUDIES = {
@@ -88,6 +89,8 @@ STUDIES = {
     "budget": Study(lambda: adapters.budget(dict(enumerate([2, 3, 4, 1.5, 5])), 7), "solver"),
     "unknown entries": Study(_matching, "network", unknown=0.4, thin=16),
     "misreports": Study(_matching, "network", misreported=True, thin=24),
+    # Few draws are kept, so that it is the rule that ends nearly every run.
+    "stopping rule": Study(_matching, "network", thin=1, ess=2 * KEPT),
     "random effects": Study(_matching, "network", observations=18, sites=6, thin=16),
 }
 
@@ -160,6 +163,7 @@ def ranks(name: str, replications: range, seed: int) -> np.ndarray:
             model, truth = _simulate(study, rng)
             posterior = model.fit(
                 draws=KEPT * study.thin,
+                ess=study.ess,
                 warmup=max(100, 4 * study.thin),
                 chains=1,
                 thin=study.thin,
@@ -167,7 +171,8 @@ def ranks(name: str, replications: range, seed: int) -> np.ndarray:
                 progress=False,
                 workers=1,
             ).posterior
-        kept = {key: posterior[key].to_numpy()[0] for key in truth}
+        every = posterior.sizes["draw"] // KEPT
+        kept = {key: posterior[key].to_numpy()[0, ::every] for key in truth}
         draws = [_quantities(model, {key: kept[key][k] for key in kept}) for k in range(KEPT)]
         found.append((np.array(draws) < _quantities(model, truth)).sum(axis=0))
     return np.array(found)
