@@ -127,7 +127,7 @@ def _check_moments(constraints: Constraints, Y: Floats, before: Floats, after: F
     sign = 2 * Y - 1
     differences = {
         "mean": after - before,
-        "spread": after**2 - before**2,
+        "variance": after**2 - before**2,
         "lean towards its response": sign * (after - before),
     }
     limit = -NormalDist().inv_cdf(_FALSE_ALARM / (2 * len(differences) * Y.shape[1]))

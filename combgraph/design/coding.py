@@ -14,7 +14,7 @@ from combgraph.design.centring import centring
 from combgraph.design.columns import Column, lay_out, matrix
 from combgraph.design.factors import Coded, State, code, code_group
 from combgraph.design.formula import INTERCEPT, Formula, Term, parse
-from combgraph.design.priors import DEFAULT_SPREAD, Marginals, choose, marginals
+from combgraph.design.priors import DEFAULT_SD_SCALE, Marginals, choose, marginals
 from combgraph.design.problem import Cells, Design, Group
 from combgraph.design.unknown.populations import Population, learn_populations
 from combgraph.design.unknown.traits import (
@@ -73,7 +73,7 @@ class Coding:
     shared: Part
     per_item: Part
     levels: dict[str, list[str]]  # of each random effect
-    spreads: dict[str, float]
+    sd_scales: dict[str, float]
     populations: tuple[Population, ...] = ()  # of the traits that may be unknown
 
     @property
@@ -93,7 +93,9 @@ class Coding:
         groups = []
         for term in formula.groups:
             levels, codes = _code_group(term, formula, variables, self.levels[term.label])
-            groups.append(Group(term.label, tuple(levels), frozen(codes), self.spreads[term.label]))
+            groups.append(
+                Group(term.label, tuple(levels), frozen(codes), self.sd_scales[term.label])
+            )
         unknown, part = None, self.shared
         if gaps.keys:
             varying = varying_columns(formula, part.states, part.columns, part.offsets, gaps)
@@ -122,7 +124,7 @@ class Coding:
             }
             for name, part in (("shared", self.shared), ("per_item", self.per_item))
         }
-        record = {**parts, "levels": self.levels, "spreads": self.spreads}
+        record = {**parts, "levels": self.levels, "spreads": self.sd_scales}
         populations = [population._asdict() for population in self.populations]
         return record | ({"populations": populations} if populations else {})
 
@@ -176,7 +178,7 @@ def learn(
         Part(formula, states, keeps_intercept, offsets, prior),
         Part(per_item, own_states, True, np.zeros(len(own_columns)), own_prior),
         levels,
-        {name: chosen.spreads.get(name, DEFAULT_SPREAD) for name in levels},
+        {name: chosen.sd_scales.get(name, DEFAULT_SD_SCALE) for name in levels},
         populations,
     )
     return coding, coding.design(variables, None if offsets.any() else shared)

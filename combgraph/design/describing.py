@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,10 @@ from combgraph.blocks.common.protocol import Plan
 from combgraph.blocks.solver import cost
 from combgraph.design.coding import Coding, Part
 from combgraph.design.formula import INTERCEPT
+from combgraph.design.identification import Identification
+from combgraph.design.identification.separation import Separation
 from combgraph.design.problem import Design, Problem
 from combgraph.errors import first_few
-
-if TYPE_CHECKING:
-    from combgraph.design.identification import Identification
-    from combgraph.design.identification.separation import Separation
 
 _NEARLY_ONE = 0.999
 _MOST_ROWS = 50
@@ -73,7 +70,7 @@ def _blocks(plan: Plan) -> str:
 def priors(coding: Coding) -> pd.DataFrame:
     """A row for each column and each random effect: its prior, and where that came from."""
     rows = [*_rows(coding.shared, "{}"), *_rows(coding.per_item, "per_item({})")]
-    rows += [(f"sd[{name}]", 0.0, scale, "half-normal") for name, scale in coding.spreads.items()]
+    rows += [(f"sd[{name}]", 0.0, scale, "half-normal") for name, scale in coding.sd_scales.items()]
     return pd.DataFrame(rows, columns=["term", "mean", "sd", "note"]).set_index("term")
 
 
@@ -135,7 +132,7 @@ def _correlation(pair: np.ndarray) -> float:
         return np.corrcoef((pair.toarray() if hasattr(pair, "toarray") else pair).T)[0, 1]
 
 
-def identification_note(found: "Identification", problem: Problem, items: tuple[str, ...]) -> str:
+def identification_note(found: Identification, problem: Problem, items: tuple[str, ...]) -> str:
     """A few sentences for all the coefficients that the records cannot determine, or nothing."""
     design = problem.design
     marked = [(design.terms[k], note) for k, note in found.alpha_notes.items()]
@@ -156,7 +153,7 @@ def identification_note(found: "Identification", problem: Problem, items: tuple[
     return " ".join(sentences) + ending if sentences else ""
 
 
-def separation_note(found: "Separation", coding: Coding, items: Sequence[str], said: str) -> str:
+def separation_note(found: Separation, coding: Coding, items: Sequence[str], said: str) -> str:
     """A few sentences on the terms that separate the data, unless they are only the one `said`."""
     own = coding.per_item.columns
     parts = [(coding.per_item, f"[{item}]") for item in (items if own else ())]
@@ -201,7 +198,7 @@ def _names(part: Part, marked: Bools) -> list[str]:
 
 
 def separation_marks(
-    found: "Separation", design: Design
+    found: Separation, design: Design
 ) -> tuple[dict[int, str], dict[tuple[int, int], str]]:
     """The summary's notes, for the shared coefficients and by (covariate, item)."""
     p = len(design.covariates)

@@ -17,8 +17,8 @@ from combgraph.design.problem import Gaussian
 from combgraph.errors import CombgraphError, first_few
 
 DEFAULT_SD = 2.5
-DEFAULT_SPREAD = 1.0
-# A precision matrix squares a column's mean over its spread, and a float has 16 digits.
+DEFAULT_SD_SCALE = 1.0
+# A precision matrix squares a column's mean over its sd, and a float has 16 digits.
 _FARTHEST = 1e6
 
 
@@ -67,7 +67,7 @@ class Chosen(NamedTuple):
 
     shared: dict[int, tuple[float, float]]
     per_item: dict[int, tuple[float, float]]
-    spreads: dict[str, float]
+    sd_scales: dict[str, float]
 
 
 def marginals(
@@ -89,7 +89,7 @@ def _require_near_zero(columns: Sequence[Column], centring: Floats) -> None:
     distance = (abs(centring) * scale[:, None]).max(axis=0, initial=0) / scale
     for k in np.flatnonzero(distance > _FARTHEST).tolist():
         raise CombgraphError(
-            f"{columns[k].name} lies over a million times its own spread from zero, so rounding "
+            f"{columns[k].name} lies over a million times its own sd from zero, so rounding "
             "would spoil its coefficient. Subtract a typical value, or wrap the variable in "
             "center()."
         )
@@ -141,7 +141,7 @@ def choose(
             settings.append((key, prior, *matches[0]))
         else:
             known = [*(c.term for c in (*shared, *per_item)), *(f"sd[{g}]" for g in groups)]
-            chosen.spreads[_group(key, groups, known)] = _spread(key, prior)
+            chosen.sd_scales[_group(key, groups, known)] = _sd_scale(key, prior)
     for key, prior, found, columns, target in sorted(settings, key=lambda s: -len(s[2])):
         target.update(_by_column(key, prior, found, columns))
     return chosen
@@ -213,10 +213,10 @@ def _group(key: str, groups: Sequence[str], known: list[str]) -> str:
     )
 
 
-def _spread(key: str, prior: Any) -> float:
+def _sd_scale(key: str, prior: Any) -> float:
     normal = _normal(key, prior)
     if normal.mean != 0 or not isinstance(normal.sd, float):
         raise CombgraphError(
-            f"the prior for the spread {key!r} is a half-normal: give its scale as one number."
+            f"the prior for the sd {key!r} is a half-normal: give its scale as one number."
         )
     return normal.sd

@@ -12,6 +12,7 @@ from combgraph._base.arrays import Bools, Floats
 from combgraph._base.observations import place
 from combgraph._base.wording import counted
 from combgraph.blocks.common.protocol import Plan
+from combgraph.blocks.solving import solve
 from combgraph.constraints import Constraints
 from combgraph.constraints.inequalities import broken_rules
 from combgraph.design.cells import Cells
@@ -167,7 +168,6 @@ def _slack(records: Records, response: Bools) -> Bools:
 
 
 def _fails(records: Records, plan: Plan, response: Bools, certain: Bools) -> Bools:
-    from combgraph.blocks.solving import solve
 
     failed = broken_rules(records.A, records.b, response).any(axis=1)
     if not plan.written:
@@ -180,7 +180,6 @@ def _best(
     records: Records, plan: Plan, certain: Bools, rows: np.ndarray, with_preferences: bool
 ) -> Bools:
     """Maximise, in order: the conditions that must hold, agreement, and unknown entries off."""
-    from combgraph.blocks.solving import solve
 
     solved = rows if plan.n == 1 else np.arange(len(certain))
     values, certain = records.values[solved], certain[solved]

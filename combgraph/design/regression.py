@@ -35,7 +35,7 @@ class Regression:
         self.prior_mean = np.concatenate(
             [np.tile(design.beta_prior.mean, d), np.zeros(levels), design.alpha_prior.mean]
         )
-        # The effects' share is left out, since it changes with their spread.
+        # The effects' share is left out, since it changes with their sd.
         self.prior_precision = sp.block_diag(
             [
                 sp.kron(sp.eye_array(d), sp.csr_array(design.beta_prior.precision), format="csr"),

@@ -1,7 +1,7 @@
 """The findings of a pair study, as one figure for a paper."""
 
 from string import ascii_lowercase
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -11,11 +11,9 @@ from combgraph._base.arguments import whole_number
 from combgraph.errors import CombgraphError, warn
 from combgraph.plots import style
 from combgraph.plots.style import Canvas, Panels
+from combgraph.results.bonds.findings import Findings
 from combgraph.results.bonds.measures import CORRELATION, DISTANCE, DIVORCE, KINSHIP, SAME
 from combgraph.results.bonds.sentences import has_repeats
-
-if TYPE_CHECKING:
-    from combgraph.results.bonds.findings import Findings
 
 _WORDS = {
     DIVORCE: ("Divorce", "Divorce rate"),
@@ -30,7 +28,7 @@ _FITTED: dict[str, Any] = {"color": style.colour(0), "linewidth": 4, "solid_caps
 _OBSERVED: dict[str, Any] = {"color": style.colour(1), "linewidth": 1.8}
 
 
-def findings(findings: "Findings", *, max_panels: int = 24, ax: Canvas = None) -> Panels:
+def findings(findings: Findings, *, max_panels: int = 24, ax: Canvas = None) -> Panels:
     """The result of ``fit.findings``: each statistic beside random pairing and the fitted model.
 
     Where pairs last, a further row counts each pair only once.

@@ -1,7 +1,6 @@
 """A questionnaire's branching, as an outline beside the share who are asked each question."""
 
 from textwrap import wrap
-from typing import TYPE_CHECKING
 
 import networkx as nx
 from matplotlib.axes import Axes
@@ -11,17 +10,15 @@ from combgraph._base.wording import survey_percent
 from combgraph.errors import CombgraphError
 from combgraph.plots import style
 from combgraph.plots.style import Canvas
+from combgraph.results.prediction.core import Prediction
 from combgraph.results.prediction.questionnaire import Questionnaire
-
-if TYPE_CHECKING:
-    from combgraph.results.prediction.core import Prediction
 
 # Across the panel, in letters.
 _INDENT, _TEXT, _BAR, _DEEPEST = 4, 100, 16, 10
 _GAP = 0.8  # between questions, in lines
 
 
-def branching(prediction: "Prediction", *, max_questions: int = 60, ax: Canvas = None) -> Axes:
+def branching(prediction: Prediction, *, max_questions: int = 60, ax: Canvas = None) -> Axes:
     """Which answers open which questions, with the share of respondents who are asked each.
 
     A question hangs from the last one that opens it, and the line above it gives its condition.

@@ -63,8 +63,8 @@ class Check:
             return np.nan
         if self.labels is None:
             return float(_two_sided(values[0], values[1:])[0])
-        spread = table.std()
-        distance = (((table - table.mean()) / spread.where(spread > 0, np.inf)) ** 2).mean(axis=1)
+        sd = table.std()
+        distance = (((table - table.mean()) / sd.where(sd > 0, np.inf)) ** 2).mean(axis=1)
         return float((distance.dropna() >= distance[0] * (1 - 1e-12)).mean())
 
     @property

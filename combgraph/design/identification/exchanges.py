@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph._base.rows import TOLERANCE, graph_components
+from combgraph.blocks.solving import solve
 from combgraph.design.problem import Problem
 from combgraph.design.regression import Regression
 
@@ -64,7 +65,6 @@ class Exchanges:
 
     def _responses(self, utilities: Floats, some: slice) -> tuple[Bools, Bools]:
         """The best responses that agree with some records, and the best of all."""
-        from combgraph.blocks.solving import solve
 
         problem, unknown = self._problem, self._unknown[some]
         recorded = problem.start[some]

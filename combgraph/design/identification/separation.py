@@ -36,7 +36,7 @@ _FOUND: WeakKeyDictionary[Problem, Separation] = WeakKeyDictionary()
 
 
 def separation(problem: Problem) -> Separation:
-    """Find what separates the data. A random effect cannot, since its spread is learned."""
+    """Find what separates the data. A random effect cannot, since its sd is learned."""
     problem = problem.stacked
     if problem not in _FOUND:
         _FOUND[problem] = _separation(problem)

@@ -6,7 +6,7 @@ of [node, probability, lower, upper]. Probabilities are in thousandths.
 """
 
 from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -16,17 +16,15 @@ from combgraph._base.arrays import Floats, Ints
 from combgraph.plots import reading
 from combgraph.plots.layout import Layout, lay_out_links, lay_out_nodes
 from combgraph.plots.style import plain
+from combgraph.results.prediction.core import Prediction
 from combgraph.results.prediction.questionnaire import Questionnaire, account_of
-
-if TYPE_CHECKING:
-    from combgraph.results.prediction.core import Prediction
 
 MOST_ROWS = 40_000
 _MOST_PERIODS = 200
 _MOST_EXAMPLES = 30
 
 
-def explorer(prediction: "Prediction") -> tuple[dict[str, Any], list[str]]:
+def explorer(prediction: Prediction) -> tuple[dict[str, Any], list[str]]:
     """What explorer.js needs, and sentences on what had to be left out."""
     constraints = prediction.constraints
     pairs, n = reading.is_pairing(constraints), len(prediction.observations)
@@ -78,15 +76,13 @@ def explorer(prediction: "Prediction") -> tuple[dict[str, Any], list[str]]:
     return contents, limits
 
 
-def _times(prediction: "Prediction", most: int) -> Ints:
+def _times(prediction: Prediction, most: int) -> Ints:
     line = reading.timeline(prediction.data)
     rows = (line.sort_values(kind="stable") if reading.is_ordered(line) else line).index.to_numpy()
     return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
 
 
-def _tables(
-    prediction: "Prediction", times: Ints, pairs: bool
-) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables(prediction: Prediction, times: Ints, pairs: bool) -> Iterator[tuple[str, pd.DataFrame]]:
     """For each stop of the slider, its caption and its items, indexed by position."""
     exists, captions = reading.existing(prediction), reading.captions(prediction)
     columns = ["probability", "lower", "upper"]
@@ -132,9 +128,7 @@ def _placed(layout: Layout, labels: list[Hashable]) -> list[dict[str, Any]]:
     ]
 
 
-def _on_edges(
-    prediction: "Prediction", links: reading.Links, strength: pd.Series
-) -> dict[str, Any]:
+def _on_edges(prediction: Prediction, links: reading.Links, strength: pd.Series) -> dict[str, Any]:
     constraints = prediction.constraints
     of_item = links.of_item[strength.index]
     of_link = strength.groupby(of_item).max()
@@ -156,7 +150,7 @@ def _on_edges(
     }
 
 
-def _on_nodes(prediction: "Prediction", items: Ints) -> dict[str, Any]:
+def _on_nodes(prediction: Prediction, items: Ints) -> dict[str, Any]:
     constraints = prediction.constraints
     labels = [constraints.items[j] for j in items]
     contents = {"labels": labels, "items": [[k] for k in range(len(items))], "columns": ["item"]}
@@ -171,7 +165,7 @@ def _on_nodes(prediction: "Prediction", items: Ints) -> dict[str, Any]:
     return contents | {"nodes": _placed(layout, labels), "arcs": arcs, "layout": layout.kind}
 
 
-def _totals(prediction: "Prediction", times: Ints, labels: list[Hashable]) -> dict[int, Ints]:
+def _totals(prediction: Prediction, times: Ints, labels: list[Hashable]) -> dict[int, Ints]:
     """For each observation, rows of (node, its chance of being paired, lower, upper)."""
     table = prediction.nodes().dropna(subset="probability")
     number = {label: k for k, label in enumerate(labels)}

@@ -9,6 +9,8 @@ from html import escape
 from typing import Any, NamedTuple
 
 import pandas as pd
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 
 def text(words: object) -> str:
@@ -87,8 +89,6 @@ def folded(title: str, html: str, *, shut: bool = True) -> str:
 
 def picture(plot: Callable[..., object], caption: str) -> str:
     """A figure, drawn by ``plot(ax=figure)`` and embedded as an image."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
 
     figure, file = Figure(), io.BytesIO()
     # The browser sets the text, in a font that has the letters of any name. The salt and the

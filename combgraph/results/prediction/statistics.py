@@ -1,18 +1,16 @@
 """The ready statistics of a set of records. Each takes a value by cell, NaN if unknown."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from combgraph._base.arrays import Floats, Ints
 from combgraph.constraints import Constraints
+from combgraph.design.scenario import Scenario
 from combgraph.errors import CombgraphError, first_few
 from combgraph.results.prediction.units import Units, is_pairing
-
-if TYPE_CHECKING:
-    from combgraph.design.scenario import Scenario
 
 _CORRELATION = "correlation:"
 
@@ -25,7 +23,7 @@ class Statistic(NamedTuple):
     labels: pd.Index | None = None
 
 
-def are_pairs(scenario: "Scenario") -> bool:
+def are_pairs(scenario: Scenario) -> bool:
     """Whether the items are the edges of an undirected graph."""
     return is_pairing(scenario.constraints)
 
@@ -36,7 +34,7 @@ def traits_to_compare(constraints: Constraints) -> Sequence[str] | None:
     return names if isinstance(names, list | tuple) else None
 
 
-def traits(scenario: "Scenario") -> dict[str, Floats]:
+def traits(scenario: Scenario) -> dict[str, Floats]:
     """The nodes' values, for each numeric attribute that varies at both ends of the edges."""
     if scenario.constraints.on != "edges":
         return {}
@@ -47,7 +45,7 @@ def traits(scenario: "Scenario") -> dict[str, Floats]:
     return {f"{_CORRELATION}{k}": table[k].to_numpy() for k in table if first[k] and second[k]}
 
 
-def named(name: str, scenario: "Scenario") -> Statistic:
+def named(name: str, scenario: Scenario) -> Statistic:
     """The ready statistic that has this name."""
     things = "pairs" if are_pairs(scenario) else "items on"
     per, cells = scenario.observations.name or "observation", scenario.design.cells
