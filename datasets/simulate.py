@@ -143,6 +143,50 @@ def _per_item(
     return table, truth.assign(value=beta.ravel())
 
 
+def pair_bonds(rng: np.random.Generator) -> Tables:
+    """Twenty males and twenty females for twelve years. One that dies is replaced by a chick."""
+    truth = {"Intercept": -0.5, "previous": 1.2, "previous_young": 0.4, "male_age": 0.15}
+    truth |= {"gap_age": -0.3, "gap_size": 0.0, "kinship": -6.0, "distance": -1.2}
+    rules = adapters.matching(nx.complete_bipartite_graph(20, 20))
+    male, female = np.array(rules.items).T
+    birds = pd.DataFrame({"id": range(40), "sex": ["male"] * 20 + ["female"] * 20})
+    birds["age"], birds["size"] = rng.integers(1, 6, 40), rng.standard_normal(40).round(2)
+    birds[["x", "y"]] = rng.uniform(0, 2, (40, 2)).round(2)
+    kinship, (previous, young) = np.eye(40) / 2, np.zeros((2, 400), int)
+    listed, pairs, pedigree = [], [], []
+    for year in range(2011, 2023):
+        listed.append(birds.assign(year=year))
+        his, hers = (birds.loc[end, ["age", "size", "x", "y"]].to_numpy() for end in (male, female))
+        gap = np.abs(his - hers).T
+        values = 1, previous, previous * young, his[:, 0], *gap[:2], kinship[male, female]
+        terms = zip(truth.values(), (*values, np.hypot(*gap[2:])), strict=True)
+        previous = cg.simulate(rules, sum(size * x for size, x in terms)[None], rng)[0]
+        young, ids = rng.poisson(3, 400) * (rng.random(400) < 0.7), birds["id"].to_numpy().copy()
+        pairs += [(year, ids[male[j]], ids[female[j]], young[j]) for j in np.flatnonzero(previous)]
+        nests, before = np.flatnonzero(previous * young)[:4], kinship.copy()
+        descent = np.eye(40)
+        birds["age"] += 1
+        for k in np.flatnonzero(rng.random(40) > 0.75):
+            nest = rng.choice(nests)
+            descent[k] = (np.eye(40)[male[nest]] + np.eye(40)[female[nest]]) / 2
+            birds.loc[k, ["id", "age"]] = birds["id"].max() + 1, 1
+            birds.loc[k, ["size", "x", "y"]] = np.round([rng.normal(), *rng.uniform(0, 2, 2)], 2)
+            pedigree.append((birds["id"][k], ids[female[nest]], ids[male[nest]]))
+            previous[(male == k) | (female == k)] = 0
+            kinship[k, k] = (1 + before[male[nest], female[nest]]) / 2
+        own, kinship = kinship.diagonal().copy(), descent @ before @ descent.T
+        np.fill_diagonal(kinship, own)
+    ring = "R{:03}".format
+    nests = pd.DataFrame(pairs, columns=["year", "male", "female", "young"])
+    nests[["male", "female"]] = nests[["male", "female"]].map(ring)
+    return {
+        "birds": pd.concat(listed).assign(id=lambda table: table["id"].map(ring)),
+        "nests": nests,
+        "pedigree": pd.DataFrame(pedigree, columns=["id", "dam", "sire"]).map(ring),
+        "truth": shared_truth(truth),
+    }
+
+
 FAMILIES: list[Callable[[np.random.Generator], Tables]] = [
     matching,
     path,
@@ -150,6 +194,7 @@ FAMILIES: list[Callable[[np.random.Generator], Tables]] = [
     skip_logic,
     partial_order,
     choice,
+    pair_bonds,
 ]
 
 
