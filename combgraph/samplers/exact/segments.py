@@ -67,7 +67,7 @@ def _shard(
 ) -> Segments:
     cells, lengths = regression.design.cells, np.diff(cuts)
     members = order[cuts[0] : cuts[-1]]
-    entries = sp.coo_array(regression.shared[members])
+    entries = sp.csr_array(regression.shared[members]).tocoo()  # The sparse ones are read by cell.
     row, column = entries.row, entries.col.astype(np.int64) + regression.per_item
     segment = np.repeat(np.arange(len(lengths)), lengths)[row]
     pairs, pair, filled = np.unique(

@@ -96,3 +96,16 @@ def test_what_an_equality_hides_does_not_slow_the_chain():
     summary = cg.Model.from_arrays(rules, Y, W=W).fit(chains=1, seed=0, progress=False).summary()
     assert summary["ess_bulk"].min() > 100
     assert (abs(summary["mean"] - [0.5, -1]) < 4 * summary["sd"]).all()
+
+
+def test_the_chain_has_the_means_of_the_design_when_several_columns_are_sparse():
+    rules, rng = CASES["matching"][1], np.random.default_rng(0)
+    W = rng.normal(size=(60, len(rules.items), 3))
+    W *= rng.random(W.shape) < [1, 0.1, 0.05]
+    model = cg.Model.from_arrays(rules, cg.simulate(rules, W @ [1, -1, 2], seed=0), W=W)
+    chain = exact.prepare(model.problem).chain(np.random.SeedSequence(0), 10)
+    chain.step()
+    step, design = chain._collapsed, model.problem.design
+    step.log_likelihood(step.point, map)
+    means = chain._layout.in_design_order(step.point.mean)
+    assert means == pytest.approx(design.shared @ step.coefficients)
