@@ -220,8 +220,8 @@ def perhaps_yes_no(form: Form, exported: Collection[Node]) -> Iterator[str]:
             )
 
 
-def tally(answers: Answers, rows: pd.Index) -> Iterator[str]:
-    """The notes on what the cells held."""
+def tally(answers: Answers, rows: pd.Index, one_each: bool) -> Iterator[str]:
+    """The notes on what the cells held. Without `one_each`, a respondent has several rows."""
     given, closed, there, counts = answers.given, answers.closed, answers.available, answers.counts
     kinds = {
         "yes": there & (given == YES),
@@ -247,7 +247,8 @@ def tally(answers: Answers, rows: pd.Index) -> Iterator[str]:
         ),
     ):
         if at.any():
-            yield f"{count(counts[at].sum(), 'respondent')} gave {what} ({rows_named(rows[at])})."
+            who = count(counts[at].sum(), "respondent" if one_each else "row")
+            yield f"{who} gave {what} ({rows_named(rows[at])})."
 
 
 def answer_warnings(system: System, answers: Answers, table: Table) -> Iterator[str]:

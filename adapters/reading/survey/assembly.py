@@ -65,7 +65,7 @@ def assemble(survey: Survey, covariates: Collection[str] = ()) -> dict[str, Any]
         f"Read {respondents.heading(table, survey.id, survey.counts)}, with "
         f"{account.questions_and_items(system)} and {count(rules, 'rule')} of "
         f"{'a partial order' if survey.order else 'skip logic'}.",
-        *account.tally(answers, table.cells.index),
+        *account.tally(answers, table.cells.index, not respondents.further_rows(table, survey.id)),
         *account.form_notes(system, there, survey.selects),
         *survey.notes,
         *table.notes,

@@ -60,13 +60,17 @@ def without_nobody(table: Table, id: str | None, questions: list[str]) -> Table:
     return replace(table, cells=table.cells.drop(nobody))
 
 
+def further_rows(table: Table, id: str | None) -> int:
+    """How many rows are not their respondent's first."""
+    if id is None:
+        return 0
+    return int(table.cells[id][table.cells[id].isin(table.filled(id))].duplicated().sum())
+
+
 def heading(table: Table, id: str | None, counts: NDArray[np.int64] | None) -> str:
     """How many respondents were read, and from how many rows if that is another number."""
-    rows = people = len(table.cells)
-    if counts is not None:
-        people = int(counts.sum())
-    elif id is not None:
-        people -= table.cells[id][table.cells[id].isin(table.filled(id))].duplicated().sum()
+    rows = len(table.cells)
+    people = rows - further_rows(table, id) if counts is None else int(counts.sum())
     of_rows = f"{count(rows, 'row')} of " * bool(people != rows or counts is not None)
     return f"{count(people, 'respondent')} from {of_rows}{table.name}"
 

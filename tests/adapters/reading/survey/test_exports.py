@@ -289,3 +289,27 @@ def test_a_repeating_instrument_reads_its_record_and_counts_it_once():
         )
     same(records, [[1, NAN], [NAN, 1], [NAN, 0], [0, 0]], available=[[1, 1]] * 3 + [[1, 0]])
     assert not edges(records) and records.data.age.tolist() == [40, 40, 40, 50]
+
+
+@pytest.mark.parametrize(
+    ("folder", "export", "form", "codes", "conditions"),
+    [
+        ("water_survey", "answers.csv", "form.xlsx", ("yes", "no"), 20),
+        ("covican", "data.csv", "dictionary.csv", ("1", "0"), 3),
+    ],
+)
+def test_a_real_form_was_asked_as_it_is_read(public_data, folder, export, form, codes, conditions):
+    folder = public_data / folder
+    with pytest.warns(cg.CombgraphWarning):  # Both lack some columns.
+        records = adapters.read_survey(folder / export, folder / form)
+    fitted = records.fields.query("outcome.str.startswith('fitted') and condition != ''")
+    assert len(fitted) == conditions and (fitted.reason == "").all()
+    raw = pd.read_csv(folder / export, dtype=str)
+    there = np.ones(records.responses.shape) if records.available is None else records.available
+    asked = (there > 0) & ~records._background.skipped
+    for j, item in enumerate(records.constraints.items):
+        if "___" not in item:  # A checkbox holds zeros whether or not it was shown.
+            cells = raw[item].replace({"2": "1"})
+            assert asked[cells.isin(codes), j].all()
+            np.testing.assert_array_equal(records.responses[:, j] == 1, cells == codes[0])
+            assert codes[0] == "1" or cells[asked[:, j]].notna().all()  # All were required.
