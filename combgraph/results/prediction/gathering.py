@@ -62,7 +62,8 @@ class ByCell:
 
     def total(self) -> Floats:
         """Each item's probability, summed over the observations."""
-        return np.bincount(self._keys % self.shape[1], self.values[0], self.shape[1])
+        sums = np.bincount(self._keys % self.shape[1], self.values[0], self.shape[1])
+        return sums.astype(float, copy=False)
 
 
 class Gathered(NamedTuple):
