@@ -17,6 +17,7 @@ from combgraph._base.display import card
 from combgraph.errors import CombgraphError, first_few
 from combgraph.results.draws import Draws, overview
 from combgraph.results.posterior import for_arviz
+from combgraph.results.traits import estimated
 
 # Each method imports its own part when called, so that a fit does not wait for all of them.
 if TYPE_CHECKING:
@@ -132,6 +133,19 @@ class Fit:
         from combgraph.results.unknown import in_doubt
 
         return in_doubt(self._draws.model, self._draws.on_probability, self.settings["method"])
+
+    def traits(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each value that ``missing="estimate"`` sampled.
+
+        The columns are node, observation (for a trait that changes) and trait; mean, lower and
+        upper for a number; and for a category or a class the likeliest, with its probability.
+
+        Parameters
+        ----------
+        level
+            The probability of the interval.
+        """
+        return estimated(self._draws, level)
 
     def to_arviz(self, *, log_likelihood: bool | xr.Dataset = False) -> Any:
         """The draws as the installed ArviZ takes them: InferenceData before 1.0, else a DataTree.

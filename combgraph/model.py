@@ -43,6 +43,9 @@ class Model:
     `counts`, an array or the name of a column, says how many observations each row stands for. The
     model is that of the rows written out. They are not sampling weights.
 
+    With ``missing="estimate"``, a trait of a node that is unknown is sampled with the model, from a
+    population that is learned for each role. The default is an error that names the node.
+
     `cautions` are warnings about the records, such as those of a reader. They stay with the model,
     and are repeated by its fits, their saved files and their reports.
     """
@@ -64,6 +67,7 @@ class Model:
         tight: Any = None,
         misreport: Any = None,
         counts: Any = None,
+        missing: str = "error",
         cautions: Iterable[str] = (),
     ) -> None:
         _require_constraints(constraints)
@@ -75,6 +79,7 @@ class Model:
             constraints, responses, formula, per_item, data=data, item_data=item_data,
             priors=priors, available=available, b=b, tight=tight, misreport=misreport,
             counts=counts,
+            missing=missing,
         )  # fmt: skip
         cautions = (cautions,) if isinstance(cautions, str) else tuple(map(str, cautions))
         vars(self)["_specification"] = replace(specification, cautions=cautions)

@@ -38,6 +38,9 @@ def labelled(model: Specification, draws: Arrays) -> tuple[xr.Dataset, xr.Datase
         axes[f"effect:{group.name}"] = {f"level_{group.name}": as_text(group.levels)}
     if model.problem.misreport == "estimate":
         axes["misreport"] = {"error": list(ERRORS)}
+    if design.unknown is not None:
+        axes["population"] = {"parameter": as_text(design.unknown.parameters)}
+        axes["trait"] = {"unknown": as_text(design.unknown.keys)}
 
     chains, length = next(iter(draws.values())).shape[:2]
     samples = {"chain": np.arange(chains), "draw": np.arange(length)}

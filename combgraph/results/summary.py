@@ -30,9 +30,9 @@ def row_labels(variable: xr.DataArray) -> list[str]:
 
 
 def variables(posterior: xr.Dataset, effects: bool) -> Iterator[xr.DataArray]:
-    """The posterior's variables, with or without the effects of single levels."""
+    """The posterior's variables, with or without single levels' effects and nodes' traits."""
     for name, variable in posterior.data_vars.items():
-        if effects or not str(name).startswith("effect_"):
+        if effects or not (str(name).startswith("effect_") or name == "trait"):
             yield variable
 
 

@@ -30,7 +30,8 @@ class Chain(Protocol):
         """The present values, which the caller copies before the next step.
 
         The keys are among ``alpha`` (terms,), ``beta`` (covariates, items), ``sd`` (groups,),
-        ``effect:<group>`` (levels,), ``misreport`` (2,) and the scalars ``stat:<name>``.
+        ``effect:<group>`` (levels,), ``misreport`` (2,), ``trait`` (unknown values,),
+        ``population`` (their parameters,) and the scalars ``stat:<name>``.
         """
 
     def state(self) -> Arrays:

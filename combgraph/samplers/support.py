@@ -7,12 +7,13 @@ from combgraph.errors import CombgraphError
 
 
 def require_plain(problem: Problem, method: str) -> None:
-    """Refuse unknown entries, misreports and random effects, which the paper does not treat."""
+    """Refuse unknown entries, misreports, unknown traits and random effects: the paper has none."""
     unknown = int(np.isnan(problem.records).sum())
     groups = ", ".join(f"(1 | {group.name})" for group in problem.design.groups)
     features = [
         *([f"unknown entries (there are {unknown:,})"] if unknown else []),
         *(["misreport="] if problem.misreport is not None else []),
+        *(['unknown traits (missing="estimate")'] if problem.design.unknown else []),
         *([f"random effects ({groups})"] if groups else []),
     ]
     if features:

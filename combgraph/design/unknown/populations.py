@@ -141,7 +141,7 @@ def _of_trait(
     if everyone.dtype.kind in "iuf":
         numbers = {role: values.to_numpy(float) for role, values in known.items()}
         distinct = np.unique(everyone.to_numpy(float))
-        few = len(distinct) <= min(_MOST_CLASSES, len(everyone) / _SEEN_EACH)
+        few = 1 < len(distinct) <= min(_MOST_CLASSES, len(everyone) / _SEEN_EACH)
         as_classes |= (few and not (distinct % 1).any()) or set(distinct) == {0, 1}
     else:
         names = sorted(everyone.unique().tolist(), key=level_name)

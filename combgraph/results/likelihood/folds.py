@@ -17,6 +17,7 @@ from combgraph.results.draws import Draws
 from combgraph.results.likelihood.scores import Score, fingerprint
 from combgraph.results.prediction import predict
 from combgraph.results.sampling import sample
+from combgraph.results.traits import require_known_traits
 
 _REPEATED = ("method", "seed", "draws", "warmup", "chains", "thin")
 _DRAWS, _NOISE = 200, 50
@@ -24,6 +25,7 @@ _DRAWS, _NOISE = 200, 50
 
 def kfold(fit: Draws, folds: Any, seed: int, options: dict[str, Any]) -> Score:
     """See `Fit.kfold`."""
+    require_known_traits(fit, "kfold()")
     model, settings = fit.model, fit.settings
     fold = _fold_of_each(folds, model.observations, whole_number("seed", seed, 0))
     if "checkpoint" in options:

@@ -25,6 +25,7 @@ from combgraph.errors import CombgraphError, first_few, warn
 from combgraph.results.draws import Draws
 from combgraph.results.likelihood.records import Record, chance_of_block, chance_of_free
 from combgraph.results.posterior import as_text
+from combgraph.results.traits import require_known_traits
 from combgraph.samplers.running.threads import single_threaded_blas, worker_count
 
 LARGEST_ERROR, LARGEST_TOTAL_VARIANCE = 0.3, 5
@@ -93,6 +94,7 @@ def log_likelihood(
     progress: bool,
 ) -> xr.Dataset:
     """See `Fit.log_likelihood`."""
+    require_known_traits(fit, "the log-likelihood, and so loo(),")
     problem, posterior, settings = fit.model.problem, fit.posterior, fit.settings
     particles = None if particles is None else whole_number("particles", particles, 2)
     stream_seed = fit.seed(seed)

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from combgraph._base.arrays import Floats, Ints
+from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph.design.problem import Design, mean_utility
+from combgraph.design.unknown.columns import VaryingColumns
 from combgraph.results.draws import Draws
+from combgraph.results.traits import trait_draws
 
 # The chains' streams have keys of one small number, so ours never meet them.
 _OUR_STREAMS = 2**20
-NEW_LEVELS, NOISE, REPLICATES, SHUFFLES, ASKED = range(5)
+NEW_LEVELS, NOISE, REPLICATES, SHUFFLES, ASKED, NEW_TRAITS = range(6)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
@@ -32,6 +34,7 @@ class Coefficients(NamedTuple):
     alpha: Floats
     beta: Floats
     effects: tuple[Floats, ...]
+    traits: Floats  # the design's unknown ones
 
     @classmethod
     def of(cls, fit: Draws, design: Design, draws: Ints, seed: int) -> "Coefficients":
@@ -45,11 +48,13 @@ class Coefficients(NamedTuple):
             shape = len(group.levels) - fitted.shape[1], count
             new = generator(seed, NEW_LEVELS, g).standard_normal(shape).T
             effects.append(np.hstack([fitted, flat_draws(fit, "sd", draws)[:, [g]] * new]))
-        return cls(alpha, beta, tuple(effects))
+        traits = trait_draws(fit, design, draws, generator(seed, NEW_TRAITS))
+        return cls(alpha, beta, tuple(effects), traits)
 
-    def draw(self, k: int) -> tuple[Floats, Floats, tuple[Floats, ...]]:
+    def draw(self, k: int) -> tuple[Floats, Floats, tuple[Floats, ...], Floats]:
         """One draw, as `Design.mean` takes it."""
-        return self.alpha[k], self.beta[k], tuple(effect[k] for effect in self.effects)
+        effects = tuple(effect[k] for effect in self.effects)
+        return self.alpha[k], self.beta[k], effects, self.traits[k]
 
 
 class Terms(NamedTuple):
@@ -59,6 +64,7 @@ class Terms(NamedTuple):
     shared: sp.csr_array
     x: Floats  # (covariates,), or (items, covariates)
     codes: tuple[Ints, ...]
+    varying: tuple[tuple[VaryingColumns, Bools], ...] = ()  # each with the items that it is for
 
     def part(self, columns: Ints) -> "Terms":
         """Some of the items."""
@@ -66,29 +72,36 @@ class Terms(NamedTuple):
             return self
         x = self.x if self.x.ndim == 1 else self.x[columns]
         codes = tuple(codes[columns] for codes in self.codes)
-        return Terms(self.items[columns], self.shared[columns], x, codes)
+        varying = tuple((each.in_cells(columns), own[columns]) for each, own in self.varying)
+        return Terms(self.items[columns], self.shared[columns], x, codes, varying)
 
     def mixed(self, other: "Terms", taken: np.ndarray) -> "Terms":
         """These terms, with those of `other` for the items that are `taken`."""
         rows = np.arange(len(taken)) + len(taken) * taken
         shared = sp.csr_array(sp.vstack([self.shared, other.shared], format="csr"))[rows]
         codes = tuple(np.where(taken, *pair) for pair in zip(other.codes, self.codes, strict=True))
-        return Terms(self.items, shared, np.where(taken[:, None], other.x, self.x), codes)
+        sides = (self.varying, ~taken), (other.varying, taken)
+        varying = tuple((each, own & chosen) for some, chosen in sides for each, own in some)
+        return Terms(self.items, shared, np.where(taken[:, None], other.x, self.x), codes, varying)
 
     def means(self, coefficients: Coefficients, draws: Ints) -> Floats:
         """The (draws, items) mean utilities."""
         used, position = np.unique(draws, return_inverse=True)
-        alpha, beta, effects = coefficients
+        alpha, beta, effects, traits = coefficients
         covariates = np.moveaxis(self.x, -1, 0)
         means = mean_utility(
             self.shared, covariates, self.items, self.codes, alpha, beta, effects, used
         )
+        for each, own in self.varying:
+            for mean, k in zip(means, used, strict=True):
+                mean += own * each.correction(self.shared, alpha[k], traits[k])
         return means[position]
 
     def key(self) -> Hashable:
         """Equal for two observations only if their means are."""
         parts = self.items, self.shared.indptr, self.shared.indices, self.shared.data, self.x
-        return tuple(part.tobytes() for part in (*parts, *self.codes))
+        varying = tuple((each.key(), own.tobytes()) for each, own in self.varying)
+        return *(part.tobytes() for part in (*parts, *self.codes)), varying
 
 
 class TermsByObservation:
@@ -104,4 +117,8 @@ class TermsByObservation:
         span = slice(self._first[observation], self._first[observation + 1])
         cells, design = self._order[span], self._design
         codes = tuple(group.codes[cells] for group in design.groups)
-        return Terms(design.cells.item[cells], self._shared[span], design.X[observation], codes)
+        terms = Terms(design.cells.item[cells], self._shared[span], design.X[observation], codes)
+        if design.unknown is None:
+            return terms
+        varying = design.unknown.columns.in_cells(cells), np.ones(len(cells), bool)
+        return terms._replace(varying=(varying,))

@@ -68,7 +68,8 @@ def save(
 def coefficient_names(design: Design) -> list[Any]:
     """What the draws are of. A loaded model must agree, or they would be put to the wrong use."""
     groups = [[group.name, *map(str, group.levels)] for group in design.groups]
-    return [list(design.terms), list(design.covariates), groups]
+    traits = [] if design.unknown is None else [list(map(str, design.unknown.keys))]
+    return [list(design.terms), list(design.covariates), groups, *traits]
 
 
 def _refusal(error: Unstorable) -> CombgraphError:

@@ -10,6 +10,7 @@ from combgraph.samplers.exact.collapsed import Collapsed
 from combgraph.samplers.exact.group_sds import GroupSds
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.quantiles import Quantiles
+from combgraph.samplers.exact.traits import Traits
 from combgraph.samplers.protocol import Arrays
 
 _CLIMBS, _FIRST_SWEPT, _FIRST_DOUBTED = 10, 4, 6
@@ -32,6 +33,11 @@ class ExactChain:
             Quantiles(program, self._latent, self._log_quantile, for_quantiles.spawn(1)[0])
             for program in layout.programs
         ]
+        self._traits = None
+        if layout.traits is not None:
+            certificates = self._sweeper.certificates()
+            self._traits = Traits(layout, layout.traits, certificates, self._latent, self._stream)
+            layout = self._traits.layout
         self._collapsed = Collapsed(
             layout, self._sweeper, self._quantiles, self._latent, self._stream
         )
@@ -55,6 +61,7 @@ class ExactChain:
         self._iteration += 1
         self._renew_latent(self._iteration, mapper)
         self._update_rates()
+        self._move_traits(mapper)
         if len(self._times_on) and self._iteration > self._warmup:
             self._times_on += self._latent.on
         self._sweeper.settle(self._move_coefficients(mapper), mapper)
@@ -79,6 +86,8 @@ class ExactChain:
             values["sd"] = np.array([sd[group.name] for group in layout.groups])
         if layout.records.estimated:
             values["misreport"] = self._rates
+        if self._traits:
+            values |= self._traits.draw()
         values["stat:acceptance"] = self._collapsed.trajectory.chance.sum() / layout.parts
         return values
 
@@ -104,6 +113,7 @@ class ExactChain:
         cells = {k: v for k, v in self._latent._asdict().items() if isinstance(v, np.ndarray)}
         own = {"stream": self._stream, "rates": self._rates, "times_on": self._times_on}
         sds = self._sds.arrays() if self._sds else {}
+        own |= self._traits.arrays() if self._traits else {}
         own["log_quantile"] = self._log_quantile
         for k, each in enumerate(self._quantiles):
             own |= {f"quantile_{name}_{k}": array for name, array in each.arrays().items()}
@@ -141,13 +151,27 @@ class ExactChain:
             self._latent.evidence[:] = records.evidence(self._rates)
             self._weigh_records()
 
+    def _move_traits(self, mapper: Mapper) -> None:
+        if self._traits is None:
+            return
+        collapsed = self._collapsed
+        if not self._layout.target.moving.all():  # A part that does not move keeps no means.
+            collapsed.log_likelihood(collapsed.point, mapper)
+        tuning = self._iteration <= self._warmup
+        self._traits.update(collapsed.coefficients, (self._iteration + 2) ** -0.5 * tuning)
+        collapsed.forget()
+
     def _move_coefficients(self, mapper: Mapper) -> Floats:
         collapsed, tuning = self._collapsed, self._iteration <= self._warmup
         collapsed.anchor()
         if self._iteration in self._observations:
             collapsed.log_likelihood(collapsed.point, mapper)
             collapsed.observe_curvature()
-            if self._iteration in self._renewals:
+            if self._traits:
+                self._traits.observe_curvature()
+            if self._iteration in self._renewals and self._traits:
+                self._traits.with_average_design(collapsed.renew_metric)
+            elif self._iteration in self._renewals:
                 collapsed.renew_metric()
         if self._sds is None:
             collapsed.evaluate(collapsed.point, mapper)

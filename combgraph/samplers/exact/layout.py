@@ -17,6 +17,7 @@ from combgraph.samplers.exact.evidence import Records
 from combgraph.samplers.exact.hamiltonian import Target
 from combgraph.samplers.exact.quantiles import programs
 from combgraph.samplers.exact.segments import make_segments
+from combgraph.samplers.exact.traits_layout import TraitsLayout, with_columns
 
 
 class Layout:
@@ -34,7 +35,11 @@ class Layout:
         left_out = () if silent.any() else identification.sd_notes
         informed = [group for k, group in enumerate(self.groups) if k not in left_out]
         # What the likelihood cannot see would still pin the coefficients to the held utilities.
-        design = replace(problem.design, groups=tuple(informed), shared=identification.shared)
+        shared, unknown = identification.shared, problem.design.unknown
+        if unknown is not None:
+            varying = unknown.columns
+            shared = with_columns(shared, varying.positions, varying.values(unknown.stand_ins))
+        design = replace(problem.design, groups=tuple(informed), shared=shared)
         self.regression = regression = Regression(design)
 
         component = item_components(problem.plan)
@@ -55,10 +60,15 @@ class Layout:
         cell_of = cells.as_table(self.in_design_order(np.arange(len(cells), dtype=np.int32)), -1)
         kinds = sort_cells(problem.plan, cell_of, self.start, self.records.certain)
         known = self.records.certain[kinds.single]
-        split = [tied.by_quantiles() for tied in kinds.tied]
+        # Traits move within a piece of the cone, and held quantiles name none.
+        split = [tied.by_quantiles() if unknown is None else ([], tied) for tied in kinds.tied]
         self.programs = list(programs([c for cases, _ in split for c in cases], self.part_of_cell))
         swept = kinds._replace(tied=[rest for _, rest in split if len(rest.cell)])
         self.jobs = make_jobs(swept, kinds.single[~known])
+        self.traits = None
+        if unknown is not None:
+            places = regression.alpha.start, self.order, self.segments, self.jobs
+            self.traits = TraitsLayout(unknown, *places)
         # These add nothing to the collapsed likelihood by themselves.
         self.unbounded = np.concatenate([kinds.fixed, *(each.cell for each in self.programs)])
         self.by_quantiles = np.zeros(self.parts, bool)

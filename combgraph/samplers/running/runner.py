@@ -200,6 +200,7 @@ def _require_room(problem: Problem, settings: Settings, held: int) -> None:
     design = problem.design
     coefficients = len(design.terms) + len(design.covariates) * design.cells.shape[1]
     coefficients += sum(len(group.levels) + 1 for group in design.groups)
+    coefficients += len(design.unknown or ())
     require_memory(
         8 * coefficients * settings.chains * held,
         f"{settings.chains} chains of {held:,} draws of {coefficients:,} coefficients",

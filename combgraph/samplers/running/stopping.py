@@ -12,7 +12,7 @@ from combgraph.samplers.protocol import Arrays
 from combgraph.samplers.running.convergence import by_coefficient, convergence
 
 SMALLEST_ESS, TARGET_R_HAT = 400, 1.01
-_JUDGED = ("beta", "alpha", "sd", "misreport")  # the rows of a summary
+_JUDGED = ("beta", "alpha", "sd", "misreport", "population")  # the rows of a summary
 _SUSPECTS, _CHUNK = 32, 1024
 _ROUNDING = 1e-9
 
@@ -51,6 +51,7 @@ class Rule:
             len(design.terms),
             len(design.groups),
             2 * (problem.misreport == "estimate"),
+            len(design.unknown.parameters) if design.unknown else 0,
         ]
         self._starts = np.cumsum([0, *sizes])
         per_item = sp.kron(sp.eye_array(d), sp.csr_array(design.beta_prior.precision))
