@@ -12,6 +12,7 @@ from combgraph.plots.checks import check
 from combgraph.plots.coefficients import autocorrelation, forest, rank, trace, violin
 from combgraph.plots.graphs import animate, graph
 from combgraph.plots.heatmaps import heatmap
+from combgraph.plots.marginal import effects
 from combgraph.plots.seasons import season
 from combgraph.plots.stacks import responses
 
@@ -20,6 +21,7 @@ __all__ = [
     "autocorrelation",
     "branching",
     "check",
+    "effects",
     "findings",
     "forest",
     "graph",

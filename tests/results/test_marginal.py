@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy.special import ndtr
 
 import adapters
@@ -68,6 +69,12 @@ def test_a_large_study_is_represented_by_some_observations(monkeypatch):
     some, every = fit().marginal_effects(seed=5), fit().marginal_effects()
     assert set(some["observations"]) == {10}
     assert some["difference"].tolist() == pytest.approx(every["difference"].tolist(), abs=0.03)
+
+
+def test_the_picture_has_each_interval():
+    table = fit().marginal_effects()
+    drawn = cg.plots.effects(table, ax=Figure()).collections[0].get_segments()
+    assert np.array(drawn)[:, :, 0] == pytest.approx(table[["lower", "upper"]].to_numpy())
 
 
 def test_what_the_rules_cancel_gets_no_effect():

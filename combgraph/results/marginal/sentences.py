@@ -62,7 +62,7 @@ def _size(row: Mapping[str, Any], interval: str) -> str:
 
 
 def _two_digits(ratio: float) -> str:
-    if 0.5 < ratio < 2:
+    if 0.1 <= ratio < 10:
         return f"{ratio:.2f}"
     return f"{float(f'{ratio:.2g}'):,.10g}"
 
