@@ -60,6 +60,7 @@ nav:
       - formulas.md
       - long-runs.md
   - Results:
+      - pair-bonds.md
       - results.md
       - prediction.md
       - checking.md
