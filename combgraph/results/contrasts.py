@@ -98,6 +98,12 @@ def contrast(
                     "the change alters which items are available, so it cannot be made for some "
                     "of them alone. Pass focal=False."
                 )
+            traits = set(fitted.model.conditions.traits) - set(fitted.model.variables)
+            if plain.constraints.on == "edges" and (both := sorted(traits & set(replaced))):
+                raise CombgraphError(
+                    f"a change of {both[0]} is made at both ends of an edge, so with focal=True it "
+                    f"would reach the partners too. Name one end, as in male_{both[0]}."
+                )
             chosen = selections[0].members
             terms = _only_for(sets.T @ chosen > 0 if nodes else chosen, terms, terms_of(plain))
             scenario = plain if plain.forecast is not None else scenario

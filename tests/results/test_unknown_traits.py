@@ -64,6 +64,8 @@ def test_predictions_and_contrasts_average_over_the_draws_of_a_trait():
     for focal in (False, True):
         table = fit.contrast({"male_size": lambda s: s + 1}, focal=focal, **options)
         assert table.loc["first", "mean"] == pytest.approx(ndtr(-0.5 * abs(sizes - 2)).mean())
+    with pytest.raises(cg.CombgraphError, match="would reach the partners too"):
+        fit.contrast({"size": 1}, focal=True, **options)
     share = np.mean([Y[:, 0] for Y in fit.replicate(draws=200)])
     assert abs(share - chances.mean()) < 4 * 0.5 / 600**0.5
 

@@ -207,6 +207,8 @@ def read_pairs(
         mates=several,
         facts=facts,
     )
+    laid_out = layout(G, extra_mate=bool(several))
+    G.clear()  # The rules have their own copy, and this one would wait for the garbage collector.
     return PairRecords(
         tuple(dict.fromkeys(notes)),
         tuple(dict.fromkeys(warnings)),
@@ -216,7 +218,7 @@ def read_pairs(
         _by_period(study, data.index),
         terms,
         missing,
-        layout(G, extra_mate=bool(several)),
+        laid_out,
         partial(layout, extra_mate=False) if several else None,
     )
 

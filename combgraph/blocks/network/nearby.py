@@ -5,7 +5,6 @@ non-negative reduced cost for all potentials in the intervals of its ends. A sea
 arcs is therefore right, unless it takes a potential out of its interval.
 """
 
-from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +35,12 @@ def new_nearby(network: CellGraph) -> Nearby:
     """Room for one chain's lists."""
     start, nodes = network.arcs.start, len(network.lower)
     sparse = bool(np.diff(start)[ROOT + 1 :].max() <= _FEW_ARCS)
-    arcs = network.arcs if sparse else deepcopy(network.arcs)
-    cells = network.cell_of_entry if sparse else network.cell_of_entry.copy()
+    arcs, cells, stop = network.arcs, network.cell_of_entry, start[1:]
+    if not sparse:  # The lists start empty, and take no memory in a job that never sweeps.
+        arcs = Adjacency(start, *(np.zeros(len(cells), part.dtype) for part in arcs[1:]))
+        cells, stop = np.zeros(len(cells), cells.dtype), start[:-1]
     low, listed = np.full(nodes, -np.inf), np.ones(len(network.cell), bool)
-    return Nearby(low, -low, listed, start[1:].copy(), arcs, cells, sparse)
+    return Nearby(low, -low, listed, stop.copy(), arcs, cells, sparse)
 
 
 @inlined

@@ -56,18 +56,24 @@ def make_segments(regression: Regression, order: Ints, part: Ints, run: Ints) ->
     cuts = np.append(cuts[whole] + k * lengths[whole] // pieces[whole], len(run))
     ends = np.unique(np.searchsorted(cuts, np.linspace(0, len(run), shard_count(len(run)) + 1)))
     covariates = np.ascontiguousarray(regression.design.X.T)
+    rows = regression.shared.tocsr()
     return [
-        _shard(regression, covariates, order, part, cuts[first : last + 1])
+        _shard(regression, rows, covariates, order, part, cuts[first : last + 1])
         for first, last in pairwise(ends)
     ]
 
 
 def _shard(
-    regression: Regression, covariates: Floats, order: Ints, part: Ints, cuts: Ints
+    regression: Regression,
+    rows: sp.csr_array,
+    covariates: Floats,
+    order: Ints,
+    part: Ints,
+    cuts: Ints,
 ) -> Segments:
     cells, lengths = regression.design.cells, np.diff(cuts)
     members = order[cuts[0] : cuts[-1]]
-    entries = sp.csr_array(regression.shared[members]).tocoo()  # The sparse ones are read by cell.
+    entries = rows[members].tocoo()  # The sparse ones are read by cell.
     row, column = entries.row, entries.col.astype(np.int64) + regression.per_item
     segment = np.repeat(np.arange(len(lengths)), lengths)[row]
     pairs, pair, filled = np.unique(
