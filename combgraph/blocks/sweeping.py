@@ -42,7 +42,7 @@ class _Running:
 
     def __init__(self, job: Job, latent: Latent, part_of_cell: Ints, stream: Stream) -> None:
         self.kernel, self.structure = import_module(job.kernel), job.structure
-        self.prices, self.refreshes, self.adapts = job.prices, job.refreshes, job.adapts
+        self.prices, self.sweeps_every, self.adapts = job.prices, job.sweeps_every, job.adapts
         self.latent, self.part_of_cell, self.stream = latent, part_of_cell, stream
         self.state = self.kernel.start(job.structure, latent.on)
         self.part_of_certificate = part_of_cell[job.structure.owner]
@@ -57,19 +57,22 @@ class _Running:
         self._scale(growth)
         thaw(self.structure.cell, self.latent, growth, self.part_of_cell, self.stream)
 
-    def renew(self, sweeping: bool) -> None:
-        if self.refreshes:
-            self.kernel.refresh(self.structure, self.state, self.latent, self.stream)
-        else:
+    def sweeps_in(self, iteration: int) -> bool:
+        return self.sweeps_every > 0 and iteration % self.sweeps_every == 0
+
+    def renew(self, iteration: int, sweeping: bool) -> None:
+        if self.sweeps_in(iteration):
             if sweeping:
                 self.sweep()
             self.freeze()
-
-    def settle(self, growth: Floats) -> None:
-        if self.refreshes:
-            self._scale(growth)
         else:
+            self.kernel.refresh(self.structure, self.state, self.latent, self.stream)
+
+    def settle(self, growth: Floats, iteration: int) -> None:
+        if self.sweeps_in(iteration + 1):
             self.thaw(growth)
+        else:
+            self._scale(growth)
 
     def _scale(self, growth: Floats) -> None:
         certificate = self.state.certificate
@@ -107,13 +110,13 @@ class Sweeper:
         """Scale each part's piece, and draw the utilities that are free in it."""
         self._each(lambda job: job.thaw(growth), mapper)
 
-    def renew(self, mapper: Mapper = map, *, sweeping: bool = True) -> None:
+    def renew(self, iteration: int, mapper: Mapper = map, *, sweeping: bool = True) -> None:
         """After `settle`, move to a new piece and name it, by each job's quickest way."""
-        self._each(lambda job: job.renew(sweeping), mapper)
+        self._each(lambda job: job.renew(iteration, sweeping), mapper)
 
-    def settle(self, growth: Floats, mapper: Mapper = map) -> None:
-        """Scale each part's piece, and draw the utilities that the next `renew` will need."""
-        self._each(lambda job: job.settle(growth), mapper)
+    def settle(self, growth: Floats, iteration: int, mapper: Mapper = map) -> None:
+        """Scale each part's piece, and draw the utilities that the next iteration will need."""
+        self._each(lambda job: job.settle(growth, iteration), mapper)
 
     def certificates(self) -> list[Certificate]:
         """The certificates that can be moved within their pieces."""

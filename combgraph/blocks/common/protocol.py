@@ -149,7 +149,7 @@ class Job(NamedTuple):
     kernel: str
     structure: Any
     prices: sp.csr_array | None = None
-    refreshes: bool = False  # whether a fit may call ``refresh`` in place of ``sweep``
+    sweeps_every: int = 1  # A fit calls ``refresh`` in the other iterations, or in all for 0.
     adapts: bool = False  # whether it learns while ``state.adapting[0]`` is set
 
 

@@ -28,8 +28,12 @@ from combgraph.blocks.common.system import System, shards
 from combgraph.blocks.common.tying import active_system, without_loose_cells
 from combgraph.blocks.network import respond, sweep
 from combgraph.blocks.network.cone import along_arcs
-from combgraph.blocks.network.flow_graph import tighten
+from combgraph.blocks.network.flow_graph import CellGraph, tighten
 from combgraph.blocks.network.solve import MIN_COST_FLOW
+
+# In a sparse component with more nodes than this that must balance, as on roads, branches are long.
+_MOST_BALANCED, _LEAST_DEGREE = 4, 12
+_MOSTLY_IN_DOUBT, _SWEEPS_IN_DOUBT_EVERY = 0.25, 3
 
 
 class Network:
@@ -96,10 +100,17 @@ class _Tied(NamedTuple):
 
     def jobs(self) -> list[Job]:
         structures = map(sweep.prepare, shards(self.system))
-        certain = self.placement.certain
-        return [
-            Job(sweep.__name__, s, sweep.prices(s), bool(certain[s.cell].all())) for s in structures
-        ]
+        return [Job(sweep.__name__, s, sweep.prices(s), self._sweeps_every(s)) for s in structures]
+
+    def _sweeps_every(self, network: CellGraph) -> int:
+        """Only a sweep changes a response, and only a sweep moves a long branch as one."""
+        balanced = network.lower == network.upper
+        degree = np.diff(network.arcs.start)[balanced]
+        components = len(np.unique(network.component[balanced]))
+        if len(degree) > _MOST_BALANCED * components and degree.mean() < _LEAST_DEGREE:
+            return 1
+        in_doubt = 1 - self.placement.certain[network.cell].mean()
+        return 0 if in_doubt == 0 else 1 if in_doubt > _MOSTLY_IN_DOUBT else _SWEEPS_IN_DOUBT_EVERY
 
     def by_quantiles(self) -> tuple[list[Cases], Tied]:
         return [], self

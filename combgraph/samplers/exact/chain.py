@@ -9,11 +9,12 @@ from combgraph.blocks.sweeping import Sweeper
 from combgraph.samplers.exact.collapsed import Collapsed
 from combgraph.samplers.exact.group_sds import GroupSds
 from combgraph.samplers.exact.layout import Layout
+from combgraph.samplers.exact.level import Level
 from combgraph.samplers.exact.quantiles import Quantiles
 from combgraph.samplers.exact.traits import Traits
 from combgraph.samplers.protocol import Arrays
 
-_CLIMBS, _FIRST_SWEPT, _FIRST_DOUBTED = 10, 4, 6
+_CLIMBS, _FIRST_SWEPT, _FIRST_DOUBTED = 9, -5, -3  # The climbs are iterations -9 to 0.
 _METRIC_RENEWALS = (0.08, 0.25, 0.6)  # as shares of the warm-up
 _CURVATURES_PER_METRIC = 60
 
@@ -41,6 +42,8 @@ class ExactChain:
         self._collapsed = Collapsed(
             layout, self._sweeper, self._quantiles, self._latent, self._stream
         )
+        self._level = Level(layout, self._sweeper.certificates(), self._latent, self._stream)
+        self._moves_level = np.zeros(1, bool)
         self._sds = (
             GroupSds(regression, self._collapsed, self._stream) if regression.effects else None
         )
@@ -64,7 +67,7 @@ class ExactChain:
         self._move_traits(mapper)
         if len(self._times_on) and self._iteration > self._warmup:
             self._times_on += self._latent.on
-        self._sweeper.settle(self._move_coefficients(mapper), mapper)
+        self._sweeper.settle(self._move_coefficients(mapper), self._iteration, mapper)
         if len(self._prior_noise):
             fill_normal(self._stream, self._prior_noise)
 
@@ -114,7 +117,7 @@ class ExactChain:
         own = {"stream": self._stream, "rates": self._rates, "times_on": self._times_on}
         sds = self._sds.arrays() if self._sds else {}
         own |= self._traits.arrays() if self._traits else {}
-        own["log_quantile"] = self._log_quantile
+        own |= {"log_quantile": self._log_quantile, "moves_level": self._moves_level}
         for k, each in enumerate(self._quantiles):
             own |= {f"quantile_{name}_{k}": array for name, array in each.arrays().items()}
         return {**own, **cells, **sds, **self._sweeper.arrays(), **self._collapsed.arrays()}
@@ -123,21 +126,22 @@ class ExactChain:
         """Climb towards the posterior, at first taking the starting responses as certain."""
         self._weigh_records()
         self._sweeper.freeze(mapper)
-        for climb in range(_CLIMBS):
+        for climb in range(-_CLIMBS, 1):
             if climb == _FIRST_DOUBTED:
                 self._latent.evidence[:] = self._layout.records.evidence(self._rates)
                 self._update_rates()
                 self._weigh_records()
             if climb >= _FIRST_SWEPT:  # Sweeps are slow while the means are far too high.
                 self._renew_latent(climb, mapper)
-            elif climb:
-                self._sweeper.renew(mapper, sweeping=False)
-            self._sweeper.settle(self._collapsed.climb(mapper), mapper)
+            elif climb > -_CLIMBS:
+                self._sweeper.renew(climb, mapper, sweeping=False)
+            self._sweeper.settle(self._collapsed.climb(mapper), climb, mapper)
+        self._moves_level[0] = self._level.pays()
         self._collapsed.scatter()
         self._refresh_means()
 
     def _renew_latent(self, iteration: int, mapper: Mapper) -> None:
-        self._sweeper.renew(mapper)
+        self._sweeper.renew(iteration, mapper)
         for_each(lambda each: each.refresh(iteration), self._quantiles, mapper)
 
     def _weigh_records(self) -> None:
@@ -163,6 +167,8 @@ class ExactChain:
 
     def _move_coefficients(self, mapper: Mapper) -> Floats:
         collapsed, tuning = self._collapsed, self._iteration <= self._warmup
+        if self._moves_level[0]:
+            self._level.move(collapsed.coefficients)
         collapsed.anchor()
         if self._iteration in self._observations:
             collapsed.log_likelihood(collapsed.point, mapper)

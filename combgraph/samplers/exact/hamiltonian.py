@@ -21,6 +21,9 @@ _PLAIN_TURN, _OVER_RELAXED_TURN = 1.65, 2.4
 MOST_STEPS = 32
 # Some trajectories take small steps, to get out of places where the target is stiffer than usual.
 _CAUTIOUS_SHARE, _LEAST_CAUTIOUS_ANGLE = 0.04, 0.05
+# A posterior with a wall on one side, as for an option that nobody chose, would fling a chain far
+# out and have every step refused. Any force that depends on the position alone keeps a step exact.
+_STRONGEST = 4.0
 
 
 class Target(NamedTuple):
@@ -115,6 +118,8 @@ def _whiten_force(factor: Factor, trajectory: Trajectory) -> None:
     for k in range(len(trajectory.work)):
         trajectory.work[k] *= trajectory.scale[k]
     solve_lower(factor, trajectory.work)
+    for k in range(len(trajectory.work)):
+        trajectory.work[k] = min(max(trajectory.work[k], -_STRONGEST), _STRONGEST)
 
 
 @inlined

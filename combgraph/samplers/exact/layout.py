@@ -78,6 +78,14 @@ class Layout:
         for job in self.jobs:
             moving[self.part_of_cell[job.structure.cell]] = True
 
+        # The intercept's place among the coefficients, unless quantiles are held against it.
+        self.intercept = None
+        if design.terms and not self.programs:
+            first = design.shared[:, [0]].data
+            fixed = unknown is None or 0 not in unknown.columns.positions
+            if fixed and len(first) == len(cells) and (first == 1).all():
+                self.intercept = regression.alpha.start
+
         self.null = self._with_effects(identification.directions)
         if silent.any() and self.null.shape[1]:
             self.null = self.null[:, self._squared_moves(silent.astype(float)) < FLAT]
