@@ -20,6 +20,7 @@ signed = cast(Callable[[Any], int], np.int64)
 
 # Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
+_ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _files_of(name: str, package: Path, *, bound: bool) -> list[Path]:
@@ -70,11 +71,25 @@ def _jit(function: Function, **options: Any) -> Function:
     # another file.
     source = Path(function.__code__.co_filename)
     function.__qualname__ += "_" + _fingerprint(source, function.__module__)
-    options.update(nogil=True, error_model="numpy")
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_ALWAYS, **options)(function))
     except RuntimeError:  # Neither the install nor the user's cache folder can be written to.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_ALWAYS, **options)(function))
+
+
+class _Helper:
+    """A function that kernels call, compiled without the wrapper that Python needs.
+
+    That wrapper takes longer to compile than most helpers do, so it waits for a call from Python.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._bare = numba.njit(no_cpython_wrapper=True, **_ALWAYS, **options)(function)
+        self._numba_type_ = self._bare._numba_type_
+        self._wrapped = _jit(function, **options)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._wrapped(*arguments)
 
 
 def compiled(function: Function) -> Function:
@@ -88,13 +103,13 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a `kernel` that only other kernels call. It skips the slow Python wrapper."""
-    return _jit(function, _nrt=False, no_cpython_wrapper=True)
+    """Compile a `kernel` that is mostly called by other kernels."""
+    return cast(Function, _Helper(function, _nrt=False))
 
 
 def inlined(function: Function) -> Function:
     """Compile a small `kernel` that is to be inlined into its callers."""
-    return _jit(function, _nrt=False, forceinline=True)
+    return cast(Function, _Helper(function, _nrt=False, forceinline=True))
 
 
 def spliced(function: Function) -> Function:
@@ -103,8 +118,8 @@ def spliced(function: Function) -> Function:
 
 
 def vectorised(function: Function) -> Function:
-    """Compile a `kernel` whose sums may be taken in any fixed order."""
-    return _jit(function, _nrt=False, fastmath=_FAST_MATH)
+    """Compile a `subroutine` whose sums may be taken in any fixed order."""
+    return cast(Function, _Helper(function, _nrt=False, fastmath=_FAST_MATH))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from combgraph._base.arrays import Floats
-from combgraph._base.compiling import inlined, kernel
+from combgraph._base.compiling import inlined, subroutine
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -34,7 +34,7 @@ def _cubic_pieces() -> Floats:
 _PIECES = _cubic_pieces()
 
 
-@kernel
+@subroutine
 def log_cdf(x: float) -> float:
     """``log Phi(x)`` to full precision, however far out."""
     if x > -35.0:
@@ -44,7 +44,7 @@ def log_cdf(x: float) -> float:
     return -0.5 * x * x - LOG_ROOT_TWO_PI + math.log(series / -x)
 
 
-@kernel
+@subroutine
 def _far_below(x: float) -> tuple[float, float]:
     value = log_cdf(x)
     return value, math.exp(-0.5 * x * x - LOG_ROOT_TWO_PI - value)

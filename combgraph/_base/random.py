@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from combgraph._base.arrays import Floats, Stream
-from combgraph._base.compiling import inlined, kernel
+from combgraph._base.compiling import inlined, kernel, subroutine
 
 _LAYERS = 256
 _TAIL_START = 3.654152885361009  # Where 256 layers of equal area close at the top.
@@ -65,7 +65,7 @@ def exponential(stream: Stream) -> float:
     return -math.log(uniform(stream))
 
 
-@kernel
+@subroutine
 def _tail_above(stream: Stream, bound: float) -> float:
     """Robert's exponential rejection, which only gets better far out in the tail."""
     rate = 0.5 * (bound + math.sqrt(bound * bound + 4.0))
@@ -83,7 +83,7 @@ def _point_in_layer(stream: Stream) -> tuple[np.uint64, float]:
     return layer, float(np.int64(word) >> 11) * 2.0**-52 * _WIDTH[layer]
 
 
-@kernel
+@subroutine
 def _normal_near_edge(stream: Stream, layer: np.uint64, x: float) -> float:
     while True:
         above = layer + np.uint64(1)

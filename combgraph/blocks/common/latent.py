@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
-from combgraph._base.compiling import inlined, kernel
+from combgraph._base.compiling import inlined, kernel, subroutine
 from combgraph._base.normal import log_cdf
 from combgraph._base.random import fill_normal, normal_beyond, uniform
 
@@ -75,7 +75,7 @@ def set_piece(latent: Latent, cell: int, held: bool, bound: float) -> None:
     latent.bound[cell] = latent.utility[cell] if held else bound
 
 
-@kernel
+@subroutine
 def _crosses(stream: Stream, margin: float, gain: float, unprompted: bool) -> bool:
     if unprompted:
         odds_against = math.exp(log_cdf(margin) - log_cdf(-margin) - gain)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from combgraph._base.arrays import Floats
-from combgraph._base.compiling import kernel
+from combgraph._base.compiling import subroutine
 from combgraph._base.normal import LOG_ROOT_TWO_PI, log_cdf_and_slope
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -30,7 +30,7 @@ def one_rule(releasing: Floats, blocked: Floats, equality: bool) -> Floats:
     return logsumexp(terms, axis=1)
 
 
-@kernel
+@subroutine
 def _integrand(t: float, least: int, releasing: Floats, blocked: Floats) -> tuple[float, float]:
     """The log density of item `least` having the least margin, t, and its slope."""
     value, slope = -0.5 * (t - releasing[least]) ** 2 - LOG_ROOT_TWO_PI, releasing[least] - t
@@ -44,7 +44,7 @@ def _integrand(t: float, least: int, releasing: Floats, blocked: Floats) -> tupl
     return value, slope
 
 
-@kernel
+@subroutine
 def _log_integral(least: int, releasing: Floats, blocked: Floats, floor: float) -> float:
     # The integrand's log is concave with curvature at least 1, which brackets its peak and width.
     start = max(releasing[least], floor)
@@ -69,7 +69,7 @@ def _log_integral(least: int, releasing: Floats, blocked: Floats, floor: float) 
     return peak + math.log(total)
 
 
-@kernel
+@subroutine
 def _integrate(releasing: Floats, blocked: Floats, floor: float, terms: Floats) -> None:
     for draw in range(len(releasing)):
         for least in range(releasing.shape[1]):

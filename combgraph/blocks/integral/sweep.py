@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
-from combgraph._base.compiling import inlined, kernel
+from combgraph._base.compiling import inlined, kernel, subroutine
 from combgraph._base.limits import require_memory
 from combgraph._base.random import normal
 from combgraph._base.rows import components
@@ -111,7 +111,7 @@ def _entering(state: State, j: int) -> tuple[int, float]:
     return column, rate
 
 
-@kernel
+@subroutine
 def _raise_excess(state: State, j: int, need: float) -> bool:
     """Raise excess j by `need`. Return whether it was stopped at its maximum first."""
     while need > 0.0:
@@ -141,7 +141,7 @@ def _raise_excess(state: State, j: int, need: float) -> bool:
     return False
 
 
-@kernel
+@subroutine
 def _certify(polytopes: Polytopes, state: State, latent: Latent, component: int) -> None:
     """Build the tableau of the active rules, and find a certificate from nothing.
 

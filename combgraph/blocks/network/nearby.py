@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combgraph._base.arrays import Bools, Floats, Ints
-from combgraph._base.compiling import inlined, kernel
+from combgraph._base.compiling import inlined, subroutine
 from combgraph.blocks.common.latent import Latent
 from combgraph.blocks.common.system import Adjacency
 from combgraph.blocks.network.flow_graph import ROOT, CellGraph
@@ -63,7 +63,7 @@ def consider(network: CellGraph, nearby: Nearby, latent: Latent, arc: int) -> No
         _append(nearby, head, tail, arc, cell, False)
 
 
-@kernel
+@subroutine
 def relist(network: CellGraph, nearby: Nearby, latent: Latent, potential: Floats) -> None:
     """Start again from narrow intervals round the present potentials."""
     if nearby.sparse:
@@ -78,7 +78,7 @@ def relist(network: CellGraph, nearby: Nearby, latent: Latent, potential: Floats
         consider(network, nearby, latent, arc)
 
 
-@kernel
+@subroutine
 def widen(network: CellGraph, nearby: Nearby, latent: Latent, node: int, wanted: float) -> None:
     """Stretch a node's interval towards a potential that lies outside it."""
     if wanted < nearby.low[node]:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
-from combgraph._base.compiling import inlined, kernel, signed
+from combgraph._base.compiling import inlined, kernel, signed, subroutine
 from combgraph._base.random import normal
 from combgraph._base.rows import graph_components
 from combgraph.blocks.common.latent import (
@@ -159,7 +159,7 @@ def _explore(
     return radius, end, last_node, last_arc, count, size
 
 
-@kernel
+@subroutine
 def _search(
     network: CellGraph,
     state: State,

@@ -12,7 +12,7 @@ import numpy as np
 
 from combgraph._base.arrays import Bools, Floats, Ints, Stream
 from combgraph._base.cholesky import Factor, solve_lower, solve_upper
-from combgraph._base.compiling import inlined, kernel
+from combgraph._base.compiling import inlined, kernel, subroutine
 from combgraph._base.random import normal, uniform
 
 # Given its piece, a coefficient is narrower than its posterior. Turning well past a right angle
@@ -129,7 +129,7 @@ def _kick(target: Target, trajectory: Trajectory) -> None:
             trajectory.momentum[k] += trajectory.kick[target.part[k]] * trajectory.work[k]
 
 
-@kernel
+@subroutine
 def _kick_and_glide(target: Target, factor: Factor, trajectory: Trajectory, trial: Point) -> None:
     _kick(target, trajectory)
     for k in range(len(trajectory.work)):
