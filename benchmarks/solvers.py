@@ -136,9 +136,7 @@ def main() -> int:
         return 0
     wrong = False
     for name in given.cases or SMALL:
-        # CP-SAT is too slow for long chains.
-        draws = given.draws // (8 if name == "two limits" else 1)
-        gaps = {records: disagreement(name, records, draws) for records in RECORDS}
+        gaps = {records: disagreement(name, records, given.draws) for records in RECORDS}
         wrong |= max(gaps.values()) > LARGEST_Z
         print(f"{name}:", ", ".join(f"{k} {z:.1f}" for k, z in gaps.items()), flush=True)
     broken = disagreement("budget", "whole", given.draws // 4, broken=True)

@@ -14,6 +14,7 @@ from combgraph.blocks.common.latent import HELD, new_latent
 from combgraph.blocks.common.protocol import Rules
 from combgraph.blocks.solver import knapsack
 from combgraph.blocks.solver.hull import constant_rows
+from combgraph.blocks.solver.search import Search
 from combgraph.blocks.sorting import sort_cells
 from combgraph.blocks.sweeping import Sweeper, make_jobs
 from combgraph.samplers import exact
@@ -48,6 +49,27 @@ def test_the_blossom_solver_equals_enumeration():
                 rules.solve(utilities)
             refused += 1
     assert methods.count("a blossom algorithm") > 30 and refused
+
+
+def test_the_general_search_equals_enumeration_without_its_fallback():
+    rng, searched = np.random.default_rng(2), 0
+    for _ in range(40):
+        A = rng.integers(-2, 4, (5, 10)) * (rng.random((5, 10)) < 0.6) * rng.choice([1, 0.25], 10)
+        total = A @ rng.integers(0, 2, 10)
+        rules = cg.Constraints(
+            np.vstack([A, -A[:2]]), [*total + rng.integers(0, 3, 5), *-total[:2]]
+        )
+        for block in solved(rules):
+            search, responses = Search(block), feasible(cg.Constraints(*block.inequalities()))
+            search._fallback, searched = None, searched + 1
+            utilities = rng.normal(size=(20, len(block.items)))
+            utilities[:5] = utilities[:5].round()
+            for known in (None, responses[rng.integers(len(responses), size=20)] == 1):
+                found = search.best_of_each(utilities, known)
+                assert (found[:, None] == responses).all(axis=2).any(axis=1).all()
+                highest = (utilities @ responses.T).max(axis=1)
+                np.testing.assert_allclose((found * utilities).sum(axis=1), highest, atol=1e-12)
+    assert searched > 30
 
 
 @pytest.mark.parametrize("steps", ["enough", "too few"])
@@ -165,4 +187,4 @@ def test_large_rules_get_the_quickest_solver_and_integral_ones_none():
     assert methods(adapters.matching(nx.complete_graph(14))) == ["a blossom algorithm"]
     assert methods(adapters.matching(nx.complete_bipartite_graph(14, 14))) == ["network"]
     two = cg.Constraints(sp.csr_array([costs, costs[::-1]]), [400, 400])
-    assert methods(two) == ["OR-Tools' CP-SAT"]
+    assert methods(two) == [Search.method]

@@ -29,7 +29,7 @@ from combgraph.blocks.solver.given import Among, Given
 from combgraph.blocks.solver.hull import constant_rows
 from combgraph.blocks.solver.knapsack import Knapsack
 from combgraph.blocks.solver.oracle import Oracle
-from combgraph.blocks.solver.programs import IntegerProgram
+from combgraph.blocks.solver.search import Search
 from combgraph.errors import CombgraphError
 
 
@@ -41,7 +41,7 @@ class BySolver:
     def recognise(self, candidate: Candidate) -> Block | None:
         """Take anything, with the quickest solver that suits it."""
         block = candidate.taken_by(self)
-        solver = next((s for s in (Knapsack, Blossom) if s.suits(block)), IntegerProgram)
+        solver = next((s for s in (Knapsack, Blossom) if s.suits(block)), Search)
         return replace(block, detail=solver(block))
 
     def require_exact(self, block: Block) -> None:

@@ -6,11 +6,10 @@ from combgraph._base.arrays import Bools, Floats
 from combgraph._base.compiling import compiled
 from combgraph._base.rows import TOLERANCE
 from combgraph.blocks.common.protocol import Block
-from combgraph.blocks.solver.oracle import Oracle, only_limits
+from combgraph.blocks.solver.oracle import FAINT, Oracle, only_limits
 from combgraph.blocks.solver.programs import IntegerProgram
 
 _MOST_STEPS = 300_000
-_FAINT = 1e-9  # Rounding could hide so small a share of the largest utility in a total.
 
 
 class Knapsack(Oracle):
@@ -54,7 +53,7 @@ def _search(utilities: Floats, costs: Floats, limit: float, on: Bools) -> bool:
     if not len(items):
         return True
     relative = utilities[items] / utilities[items].max()
-    if relative.min() < _FAINT:
+    if relative.min() < FAINT:
         return False
     order = np.argsort(-relative / costs[items], kind="mergesort")
     items, values, k = items[order], relative[order], len(items)

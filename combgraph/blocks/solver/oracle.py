@@ -6,6 +6,8 @@ import scipy.sparse as sp
 from combgraph._base.arrays import Bools, Floats
 from combgraph.blocks.common.protocol import Bounded
 
+FAINT = 1e-9  # Rounding could hide so small a share of the largest utility in a total.
+
 
 class Oracle:
     """An exact solver for the items of one block, in one situation."""
