@@ -16,6 +16,7 @@ from combgraph.samplers.protocol import Arrays
 
 _CLIMBS, _FIRST_SWEPT, _FIRST_DOUBTED = 9, -5, -3  # The climbs are iterations -9 to 0.
 _METRIC_RENEWALS = (0.08, 0.25, 0.6)  # as shares of the warm-up
+_TURNS_CHOSEN = 0.9
 _CURVATURES_PER_METRIC = 60
 
 
@@ -186,6 +187,10 @@ class ExactChain:
         growth = collapsed.move(mapper)
         if tuning:
             collapsed.tune()
+            if self._iteration > _METRIC_RENEWALS[-1] * self._warmup:
+                collapsed.observe_turn()
+            if self._iteration == int(_TURNS_CHOSEN * self._warmup):
+                collapsed.lengthen_turns()
         return growth
 
     def _refresh_means(self) -> None:

@@ -18,6 +18,7 @@ from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
 from combgraph.samplers.protocol import Arrays
 
 _WANTED_ACCEPTANCE = 0.8
+_FEWEST_TURNS, _NOTICEABLE_SHORTFALL = 25, 1.45
 _NARROWEST, _WIDEST = 1e-3, 2.0
 # Crossed effects fill a Cholesky factor in; beyond this many levels the metric ignores crossing.
 _MOST_CROSSED_LEVELS = 500
@@ -50,6 +51,7 @@ class Collapsed:
         self._room = np.zeros((len(layout.segments), 2 * LONGEST))
         self._factor = factorise(sp.eye_array(size + parts))
         self._in_mean, self._mixed, self._in_h = np.zeros(cells), np.zeros(cells), np.zeros(parts)
+        self._kept_going = np.zeros((2, size))
         self._counts = np.zeros(2)  # curvatures added, and moves tuned, since the last metric
         self._from_data, self._in_metric = np.ones(size), np.zeros(size)
 
@@ -152,6 +154,24 @@ class Collapsed:
         )
         np.clip(widest, _NARROWEST, _WIDEST, out=widest)
 
+    def observe_turn(self) -> None:
+        """Note how much of its first momentum each coefficient had left when its move ended."""
+        size, trajectory = len(self.coefficients), self.trajectory
+        first = trajectory.first_momentum[:size] * trajectory.accepted[self.target.part[:size]]
+        self._kept_going += first * trajectory.momentum[:size], first * first
+
+    def lengthen_turns(self) -> None:
+        """Go further in the parts that have a direction much flatter than the metric says.
+
+        The average curvature of a posterior with a wall on one side is mostly that of the wall.
+        """
+        product, square = self._kept_going
+        cosine, turn = np.full(self._layout.parts, -1.0), self.trajectory.turn
+        seen = np.where(square > _FEWEST_TURNS, product / np.maximum(square, 1), -1.0)
+        np.maximum.at(cosine, self.target.part[: len(seen)], seen)
+        shortfall = turn.mean(axis=1) / np.arccos(cosine.clip(-1, 0.9))
+        turn[:, 1] *= np.where(shortfall > _NOTICEABLE_SHORTFALL, 1.5 * shortfall, 1.0)
+
     def observe_curvature(self) -> None:
         """Add the curvature at the present point, where every part has just been evaluated."""
         self._add_curvature()
@@ -220,6 +240,8 @@ class Collapsed:
             "likelihood": self.point.likelihood,
             "effect_precision": self.target.effect_precision,
             **{name: getattr(self.trajectory, name) for name in ("scale", "wanted", "widest")},
+            "turn": self.trajectory.turn,
+            "kept_going": self._kept_going,
             "in_mean": self._in_mean,
             "mixed": self._mixed,
             "in_h": self._in_h,

@@ -52,11 +52,12 @@ class Trajectory(NamedTuple):
 
     scale: Floats
     momentum: Floats  # whitened
+    first_momentum: Floats
     work: Floats
     shares: Floats  # (shards, likelihood)
     wanted: Ints  # by part, as is all that follows: how many evaluations are still to come
     widest: Floats
-    turn: Floats
+    turn: Floats  # the shortest and the longest
     kick: Floats
     glide: Floats
     start_energy: Floats
@@ -73,11 +74,12 @@ def new_trajectory(coefficients: int, moving: Bools, shards: int) -> Trajectory:
     return Trajectory(
         scale=np.ones(size),
         momentum=np.zeros(size),
+        first_momentum=np.zeros(size),
         work=np.zeros(size),
         shares=np.zeros((shards, size + parts)),
         wanted=np.ones(parts, np.int64),
         widest=np.ones(parts),
-        turn=np.where(moving, _OVER_RELAXED_TURN, _PLAIN_TURN),
+        turn=np.outer(np.where(moving, _OVER_RELAXED_TURN, _PLAIN_TURN), [0.8, 1.2]),
         kick=np.zeros(parts),
         glide=np.zeros(parts),
         start_energy=np.zeros(parts),
@@ -157,7 +159,8 @@ def launch(
     _whiten_force(factor, trajectory)
     caution = _LEAST_CAUTIOUS_ANGLE ** uniform(stream) if uniform(stream) < _CAUTIOUS_SHARE else 1.0
     for part in range(len(trajectory.wanted)):
-        turn = trajectory.turn[part] * (0.8 + 0.4 * uniform(stream))
+        shortest, longest = trajectory.turn[part, 0], trajectory.turn[part, 1]
+        turn = shortest + (longest - shortest) * uniform(stream)
         widest = caution * trajectory.widest[part]
         steps = min(math.ceil(turn / widest), MOST_STEPS)
         angle = min(turn / steps, widest)
@@ -166,6 +169,7 @@ def launch(
         trajectory.start_energy[part] = -trajectory.log_density[part]
     for k in range(len(point.position)):
         trial.position[k], trajectory.momentum[k] = point.position[k], normal(stream)
+        trajectory.first_momentum[k] = trajectory.momentum[k]
         trajectory.start_energy[target.part[k]] += 0.5 * trajectory.momentum[k] ** 2
     _kick_and_glide(target, factor, trajectory, trial)
 
