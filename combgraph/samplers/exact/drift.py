@@ -23,7 +23,7 @@ from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.protocol import Arrays
 
 _RIDGE, _SOLVER_STEPS = 0.02, 30
-_NEGLIGIBLE = 0.05
+_NEGLIGIBLE = 0.02
 # A component follows all of its coefficients if they are this few, and otherwise the shared terms.
 _MOST_FOLLOWED = 100
 _MOST_NUMBERS = 10_000_000

@@ -17,7 +17,7 @@ from combgraph.blocks.sweeping import Certificate
 from combgraph.samplers.exact.layout import Layout
 
 # With more cells left behind than this, they hold the intercept as tightly as the records do.
-_MOST_LEFT_BEHIND = 0.15
+_MOST_LEFT_BEHIND = 0.025
 
 
 class Level:
