@@ -5,6 +5,7 @@ import pytest
 
 import adapters
 import combgraph as cg
+from combgraph.blocks.solver.programs import IntegerProgram
 from combgraph.cli import main
 
 COSTS = {"tent": 6, "stove": 3, "map": 2, "air": 0, "boat": 20}
@@ -40,6 +41,13 @@ def test_budgets_keep_their_definition(form):
     assert basket.violations([{"tent", "stove"}] * 2, b=basket.right_sides("cash", days)) == [
         "in observation 1, the cost of tent and stove is 9, but the limit is 8.5"
     ]
+
+
+def test_looking_for_separation_poses_no_subset_sum_problem(monkeypatch):
+    monkeypatch.setattr(IntegerProgram, "best", None)
+    basket = adapters.budget(dict(enumerate(np.random.default_rng(0).uniform(1, 10, 40))), 50)
+    model = cg.Model(basket, cg.simulate(basket, np.full((20, 40), 3.0), seed=1), "0 + cost")
+    assert "separates" not in str(model)
 
 
 @pytest.mark.parametrize(

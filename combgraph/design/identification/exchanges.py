@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from combgraph._base.arrays import Bools, Floats, Ints
 from combgraph._base.rows import TOLERANCE, graph_components
+from combgraph.blocks.solver import cost
 from combgraph.blocks.solving import solve
 from combgraph.design.problem import Problem
 from combgraph.design.regression import Regression
@@ -15,6 +16,7 @@ from combgraph.design.regression import Regression
 TIE, _ROUNDING = 1e-6, 1e-10
 _ROWS_FOR_EACH_SIGN, _MOST_FOR_EACH_SIGN = 30, 600
 _CELLS_TRIED_FIRST = 20_000
+_BLURS = 0.2, 0.1, 0.05, 0.03
 
 
 class Exchanges:
@@ -55,11 +57,18 @@ class Exchanges:
         # A few observations refute most directions, if the rules let them be solved on their own.
         stride = len(cells) // _CELLS_TRIED_FIRST if plan.n == 1 else 0
         utilities, recorded, best = cells.as_table(mean), recorded.copy(), recorded.copy()
-        for some in [slice(None, None, stride)] * (1 < stride < len(best)) + [slice(None)]:
-            recorded[some], best[some] = self._responses(utilities[some], some)
+        tries = [(slice(None, None, stride), 0.0)] * (1 < stride < len(best))
+        # A solver can take for ever where utilities follow a knapsack's costs exactly. Blurred ones
+        # are easy, and any response that gains is as good a refutation as the best.
+        tries += [(slice(None), blur) for blur in _BLURS if cost.calls(plan, len(best))]
+        for some, blur in [*tries, (slice(None), 0.0)]:
+            blurred = utilities[some]
+            if blur:
+                blurred = blurred * self._random.normal(1, blur, blurred.shape)
+            recorded[some], best[some] = self._responses(blurred, some)
             switched = np.flatnonzero(cells.take(best != recorded))
             rows = self._rows(switched, self._exchange_of(switched), recorded)
-            if (gains := rows @ coefficients < 0).any():
+            if (gains := rows @ coefficients < (-TIE if blur else 0)).any():
                 break
         return rows[gains]
 
