@@ -6,6 +6,7 @@ from scipy import linalg, stats
 
 import adapters
 import combgraph as cg
+from combgraph.samplers.exact.layout import Layout
 from tests.kernel_cases import CASES, feasible
 
 pytestmark = pytest.mark.filterwarnings("ignore::combgraph.errors.CombgraphWarning")
@@ -80,3 +81,13 @@ def test_an_unknown_entry_carries_the_prior_of_a_term_that_no_record_informs(ter
     exact = np.mean(stats.norm.cdf(2 / np.sqrt(2 + variance)))
     # The entry decorrelates within 20 sweeps. Without the term its chance would be 0.92.
     assert fit.unknown()["probability"].iloc[0] == pytest.approx(exact, abs=4.5 * 0.45 / 20)
+
+
+def test_a_blank_record_does_not_keep_a_choices_level_in_the_chain():
+    # The level of the first three is hidden by their equality, and the last by never being known.
+    rules = cg.Constraints(None, None, A_eq=[[1, 1, 1, 0]], b_eq=[1])
+    Y = np.vstack([np.eye(4)[[0, 1, 2, 0]], np.full(4, np.nan)])
+    Y[:, 3] = np.nan
+    problem = cg.Model(rules, Y, per_item="1").problem
+    (kept,) = Layout(problem).null.toarray().T
+    np.testing.assert_allclose(kept / kept[0], [1, 1, 1, 0], atol=1e-9)

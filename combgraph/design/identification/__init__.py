@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
 
 from combgraph._base.arrays import Bools, Floats
 from combgraph.design.identification.differences import Differences
@@ -28,6 +29,7 @@ class Identification:
     directions: sp.csr_array  # (beta item by item and then alpha, k), orthonormal in the prior
     shared: sp.csc_array  # the shared columns, less what the equalities hide; the same likelihood
     silent: Bools  # by cell: unknown, and with no bearing on any record
+    balanced: Bools  # by direction: equalities hide it from the silent cells too
 
 
 # A model reports what is found, and its sampler acts on it.
@@ -60,6 +62,7 @@ def _identify(problem: Problem) -> Identification:
     for flat in flats:
         notes |= _notes(flat, alone, variance, examined)
     rng = np.random.default_rng(0)
+    directions = _assembled(flats, skipped, p * d + len(design.terms))
     return Identification(
         alpha_notes={
             k + skipped - p * d: note for k, note in notes.items() if k + skipped >= p * d
@@ -73,10 +76,24 @@ def _identify(problem: Problem) -> Identification:
             ).max()
             < 1e-8
         },
-        directions=_assembled(flats, skipped, p * d + len(design.terms)),
+        directions=directions,
         shared=space.visible(design.shared),
         silent=space.silent,
+        balanced=_balanced(directions, design, space),
     )
+
+
+def _balanced(directions: sp.csr_array, design: Design, space: Differences) -> Bools:
+    """A blank record still has exactly one of a choice, so to raise them all changes nothing."""
+    found = np.zeros(directions.shape[1], bool)
+    rows = space.among_silent
+    if rows.nnz:
+        regression, columns = Regression(replace(design, groups=())), sp.csc_array(directions)
+        for k in range(len(found)):
+            move = regression.mean(columns[:, [k]].toarray().ravel()) * space.silent
+            left = move - lsqr(rows.T, move, atol=1e-13, btol=1e-13)[0] @ rows
+            found[k] = abs(left).max() <= 1e-9 * abs(move).max()
+    return found
 
 
 def _prior_variances(design: Design) -> Floats:

@@ -48,7 +48,8 @@ class Differences:
             for A, cell in rows
         ]
         equalities = sp.vstack([sp.csr_array((0, len(cells))), *placed], format="csr")
-        self.equalities = equalities[abs(equalities) @ self.informative > 0]
+        heard = abs(equalities) @ self.informative > 0
+        self.equalities, self.among_silent = equalities[heard], equalities[~heard]
         if self.equalities.shape[0]:
             self._solve = _solver(sp.csc_array(self.equalities @ self.equalities.T))
 

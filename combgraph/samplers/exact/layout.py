@@ -88,7 +88,8 @@ class Layout:
 
         self.null = self._with_effects(identification.directions)
         if silent.any() and self.null.shape[1]:
-            self.null = self.null[:, self._squared_moves(silent.astype(float)) < FLAT]
+            still = self._squared_moves(silent.astype(float)) < FLAT
+            self.null = self.null[:, still | identification.balanced]
         self.null_share = sp.csr_array(self.null.T @ regression.prior_precision)
         self.prior_precision = prior = self._pinned_prior()
         of_beta = np.repeat(part_of_item, len(problem.design.covariates))
