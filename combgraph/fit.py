@@ -15,18 +15,25 @@ import xarray as xr
 from combgraph._base.arrays import Floats
 from combgraph._base.display import card
 from combgraph.errors import CombgraphError, first_few
+from combgraph.results.bonds.findings import Findings, findings
+from combgraph.results.checks import Check, check, replicate
+from combgraph.results.contrasts import contrast
 from combgraph.results.draws import Draws, overview
+from combgraph.results.likelihood.folds import kfold
+from combgraph.results.likelihood.pointwise import for_weighting, log_likelihood, require_own
+from combgraph.results.likelihood.scores import Score, loo
+from combgraph.results.marginal.effects import marginal_effects
 from combgraph.results.posterior import for_arviz
+from combgraph.results.prediction import Prediction, predict
+from combgraph.results.prediction.replicates import Replicates
+from combgraph.results.saving.reading import read
+from combgraph.results.saving.writing import save
 from combgraph.results.traits import estimated
+from combgraph.results.unknown import in_doubt
 
 # Each method imports its own part when called, so that a fit does not wait for all of them.
 if TYPE_CHECKING:
     from combgraph.model import Model
-    from combgraph.results.bonds.findings import Findings
-    from combgraph.results.checks import Check
-    from combgraph.results.likelihood.scores import Score
-    from combgraph.results.prediction import Prediction
-    from combgraph.results.prediction.replicates import Replicates
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -130,7 +137,6 @@ class Fit:
         The columns are observation, item, recorded and probability. The entries in doubt are
         those recorded as unknown, and with `misreport=` all that are available.
         """
-        from combgraph.results.unknown import in_doubt
 
         return in_doubt(self._draws.model, self._draws.on_probability, self.settings["method"])
 
@@ -154,7 +160,6 @@ class Fit:
         `Fit.log_likelihood`, in which case only the draws that it used are included. The values
         carry the correction for Monte Carlo noise that `loo` makes.
         """
-        from combgraph.results.likelihood.pointwise import for_weighting, require_own
 
         groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
         if log_likelihood is not False:
@@ -185,7 +190,7 @@ class Fit:
         consecutive: bool = False,
         X: Any = None,
         W: Any = None,
-    ) -> "Prediction":
+    ) -> Prediction:
         """Each item's probability with its band: as fitted, or for new `data` or a new `graph`.
 
         New observations of a model with ``previous`` are a forecast, which starts from the last
@@ -221,7 +226,6 @@ class Fit:
         X, W
             In place of `data` and `item_data`, for a model from arrays.
         """
-        from combgraph.results.prediction import predict
 
         return predict(
             self, data, graph, level=level, draws=draws, noise=noise, seed=seed, workers=workers,
@@ -246,7 +250,7 @@ class Fit:
         consecutive: bool = False,
         X: Any = None,
         W: Any = None,
-    ) -> "Replicates":
+    ) -> Replicates:
         """Simulate the fitted observations again, or new ones, from the posterior predictive.
 
         Parameters
@@ -261,7 +265,6 @@ class Fit:
         data, graph, seed, available, b, item_data, change, consecutive, X, W
             As in `predict`.
         """
-        from combgraph.results.checks import replicate
 
         return replicate(
             self, draws, data=data, graph=graph, recorded=recorded, seed=seed, available=available,
@@ -275,7 +278,7 @@ class Fit:
         *,
         graphs: bool = False,
         seed: int | None = None,
-    ) -> "Check":
+    ) -> Check:
         """A posterior predictive check: a statistic of the records beside that of replicates.
 
         Parameters
@@ -292,13 +295,12 @@ class Fit:
         seed
             By default the fit's.
         """
-        from combgraph.results.checks import check
 
         return check(self, statistic, draws, graphs=graphs, seed=seed)
 
     def findings(
         self, draws: int = 200, *, level: float = 0.95, seed: int | None = None
-    ) -> "Findings":
+    ) -> Findings:
         """The divorce rate of a pair study, and how alike, related and close partners are.
 
         Each stands beside its range under random pairing of the same individuals in the same
@@ -313,7 +315,6 @@ class Fit:
         seed
             By default the fit's.
         """
-        from combgraph.results.bonds.findings import findings
 
         return findings(self, draws, level=level, seed=seed)
 
@@ -366,7 +367,6 @@ class Fit:
         available, b, item_data, forward, consecutive, X, W
             As in `predict`.
         """
-        from combgraph.results.contrasts import contrast
 
         return contrast(
             self, change, baseline=baseline, where=where, versus=versus, focal=focal, of=of,
@@ -391,7 +391,6 @@ class Fit:
         seed
             By default the fit's.
         """
-        from combgraph.results.marginal.effects import marginal_effects
 
         return marginal_effects(self, level=level, seed=seed)
 
@@ -411,18 +410,15 @@ class Fit:
         importance samples; by default a pilot run chooses from 16 to 320. A warning says when the
         estimate is too noisy. `seed` defaults to the fit's.
         """
-        from combgraph.results.likelihood.pointwise import log_likelihood
 
         return log_likelihood(self._draws, draws, particles, seed, workers, progress)
 
-    def loo(self, log_likelihood: xr.Dataset | None = None, **options: Any) -> "Score":
+    def loo(self, log_likelihood: xr.Dataset | None = None, **options: Any) -> Score:
         """Leave-one-observation-out cross-validation by Pareto-smoothed importance sampling.
 
         Pass this fit's `log_likelihood`, or the `options` with which to compute it. Where the score
         cannot be trusted, a warning says so; `kfold` is then the remedy.
         """
-        from combgraph.results.likelihood.pointwise import require_own
-        from combgraph.results.likelihood.scores import loo
 
         if log_likelihood is None:
             log_likelihood = self.log_likelihood(**options)
@@ -430,14 +426,13 @@ class Fit:
             raise CombgraphError(f"give loo() a log-likelihood or {first_few(options)}, not both.")
         return loo(require_own(log_likelihood, self._draws), self._model.problem.records)
 
-    def kfold(self, folds: Any = 5, *, seed: int = 0, **options: Any) -> "Score":
+    def kfold(self, folds: Any = 5, *, seed: int = 0, **options: Any) -> Score:
         """K-fold cross-validation of the items' log score, with one new fit for each fold.
 
         `folds` is a number, or a fold label for each observation. `seed` decides the split, so
         two models of the same records get the same one. `options` go to `Model.fit`, in place of
         the settings of this fit; a length or another method there also replaces its `ess`.
         """
-        from combgraph.results.likelihood.folds import kfold
 
         return kfold(self._draws, folds, seed, options)
 
@@ -454,7 +449,6 @@ class Fit:
         attribute that the file cannot hold unchanged is refused; `omit` names attributes of the
         graph to leave out. An earlier file is replaced only by a whole one.
         """
-        from combgraph.results.saving.writing import save
 
         return save(self._draws, path, self._notes if notes is None else notes, omit)
 
@@ -462,7 +456,7 @@ class Fit:
         self,
         path: str | os.PathLike[str],
         *,
-        prediction: "Prediction | None" = None,
+        prediction: Prediction | None = None,
         notes: str | Iterable[str] = (),
         title: str | None = None,
         by: str | Sequence[str] | None = None,
@@ -514,7 +508,6 @@ def load(path: str | os.PathLike[str], *, solver: Callable[[Any], Any] | None = 
     `solver` again, unless it came from an adapter that is registered.
     """
     from combgraph.model import Model
-    from combgraph.results.saving.reading import read
 
     draws, notes = read(path, solver)
     return Fit(Model._of(draws.model), draws, notes)
