@@ -18,7 +18,7 @@ from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
 from combgraph.samplers.protocol import Arrays
 
 _WANTED_ACCEPTANCE = 0.8
-_FEWEST_TURNS, _NOTICEABLE_SHORTFALL = 25, 1.45
+_FEWEST_TURNS, _NOTICEABLE_SHORTFALL = 35, 1.45
 _NARROWEST, _WIDEST = 1e-3, 2.0
 # Crossed effects fill a Cholesky factor in; beyond this many levels the metric ignores crossing.
 _MOST_CROSSED_LEVELS = 500
