@@ -62,12 +62,13 @@ def _time_slots() -> cg.Constraints:
 
 @dataclass(frozen=True)
 class Study:
-    """Rules, and how the records are made. Every coefficient has a standard normal prior."""
+    """Rules, and how the records are made. Priors are standard normal, or twice as wide."""
 
     rules: Callable[[], cg.Constraints]
     kind: str
     observations: int = 15
     per_item: bool = False
+    weak: bool = False  # Each item has its own intercept, often so large as to hide the others'.
     unknown: float = 0.0
     misreported: bool = False
     sites: int = 0
@@ -82,8 +83,7 @@ STUDIES = {
     "skip logic": Study(_survey, "closure", observations=30, per_item=True),
     "choice": Study(lambda: adapters.choice(range(4)), "network", observations=30, per_item=True),
     "unimodular block": Study(_time_slots, "integral"),
-    # Ranks need nearly independent draws, and a list holds every utility, so it mixes slowly.
-    "enumerated block": Study(_same_sex_pairs, "listed", observations=5, thin=64),
+    "enumerated block": Study(_same_sex_pairs, "listed", observations=5),
     "blossom": Study(_same_sex_pairs, "solver", observations=5),
     "spanning tree": Study(_trees, "solver", observations=5),
     "budget": Study(lambda: adapters.budget(dict(enumerate([2, 3, 4, 1.5, 5])), 7), "solver"),
@@ -91,6 +91,9 @@ STUDIES = {
     "misreports": Study(_matching, "network", misreported=True, thin=24),
     # Few draws are kept, so that it is the rule that ends nearly every run.
     "stopping rule": Study(_matching, "network", thin=1, ess=2 * KEPT),
+    "weak hierarchy": Study(
+        _survey, "closure", observations=25, per_item=True, weak=True, misreported=True, thin=12
+    ),
     "random effects": Study(_matching, "network", observations=18, sites=6, thin=16),
 }
 
@@ -106,7 +109,10 @@ def _simulate(study: Study, rng: np.random.Generator) -> tuple[cg.Model, dict[st
     formula, priors = "u + v", dict.fromkeys(["Intercept", "u", "v"], 1.0)
     mean = truth["alpha"][0] + np.tensordot(truth["alpha"][1:], list(item_data.values()), 1)
     if study.per_item:
-        truth["beta"], priors["x"] = rng.normal(size=(1, d)), 1.0
+        if study.weak:
+            data["x"] = 1.0
+        priors["x"] = 1.0 + study.weak
+        truth["beta"] = priors["x"] * rng.normal(size=(1, d))
         mean += data[["x"]].to_numpy() @ truth["beta"]
     if study.sites:
         truth["sd"] = np.abs(rng.normal(size=1))

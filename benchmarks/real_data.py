@@ -49,11 +49,12 @@ def _plovers(folder: Path) -> cg.Model:
 
 
 def _great_tits(folder: Path) -> cg.Model:
+    formula = "previous + previous_num_fledglings + kinship + distance + distance_unknown"
     return adapters.read_pairs(
         folder / "breeding.csv", folder / "captures.csv", male="father", female="mother",
         time="year", id="bto_ring", periods=(2013, 2022), where="age in (5, 6)", presence="span",
         repeats="first", order_by="lay_date", pedigree=folder / "pedigree.csv", location=("x", "y"),
-    ).model("previous + previous_num_fledglings + kinship + distance + distance_unknown")  # fmt: skip
+    ).model(formula)  # fmt: skip
 
 
 def _marriages(folder: Path) -> cg.Model:

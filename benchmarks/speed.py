@@ -1,11 +1,16 @@
 """The cost of an effective draw, in floors: ``python -m benchmarks.speed``.
 
 A floor is the time that NumPy takes to draw one normal for each observation and item. The cost is
-one chain's time on one thread, after compilation and warm-up, over the median bulk ESS.
+one chain's time on one thread, after compilation and warm-up, over the bulk ESS of the slowest
+coefficient.
 """
 
 import argparse
+import json
 import logging
+import os
+import subprocess
+import sys
 from importlib.util import find_spec
 from multiprocessing import TimeoutError
 from time import perf_counter
@@ -25,6 +30,7 @@ from combgraph.samplers.running.methods import find_method
 PLAIN_PROBIT = "survey(20, 0)"
 WORKLOADS = {
     "waterfowl": None,
+    "survey(2, 1)": lambda: workloads.survey(2, 1),
     "survey(20, 10)": lambda: workloads.survey(20, 10),
     "survey(100, 50)": lambda: workloads.survey(100, 50),
     "survey(1000, 100)": lambda: workloads.survey(1000, 100),
@@ -35,7 +41,15 @@ WORKLOADS = {
     PLAIN_PROBIT: lambda: _without_rules(workloads.survey(20, 1)),
 }
 _WARMUP, _MOST_DRAWS, _MOST_VALUES = 500, 20_000, 10_000_000
-_FEW = 20  # A smaller ESS says little more than that the chain was too short.
+_FEW = 50  # A smaller ESS says little more than that the chain was too short.
+_IN_ANOTHER_CHECKOUT = """
+import json, sys, warnings
+from benchmarks import speed, workloads
+warnings.simplefilter("ignore")
+name, budget, ducks = json.loads(sys.argv[1])
+speed.WORKLOADS.setdefault("survey(2, 1)", lambda: workloads.survey(2, 1))
+print(json.dumps(speed.measure(name, "exact", budget, ducks)))
+"""
 
 
 def _without_rules(survey: workloads.Workload) -> workloads.Workload:
@@ -114,7 +128,8 @@ def measure(name: str, method: str, budget: float, ducks: str | None) -> dict[st
 
 def _row(step: float, draws: int, median: float, bulk: float, tail: float) -> dict[str, float]:
     return {
-        "cost": step * draws / median,
+        "cost": step * draws / bulk,
+        "of the median": step * draws / median,
         "floors a step": step,
         "draws": draws,
         "median ESS": median,
@@ -130,6 +145,21 @@ def _peer(name: str, budget: float) -> dict[str, float] | str:
         return run
     ess = run.median_bulk_ess, run.smallest_bulk_ess, run.smallest_tail_ess
     return _row(run.seconds_per_iteration / floor(workload.Y.size), run.draws, *ess)
+
+
+def _earlier(name: str, budget: float, ducks: str | None, checkout: str) -> dict[str, float] | str:
+    """The exact sampler of another checkout, timed by that checkout's own benchmark."""
+    arguments = json.dumps([name, budget, ducks and os.path.abspath(ducks)])
+    one_thread = {"PYTHONPATH": "", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-c", _IN_ANOTHER_CHECKOUT, arguments]
+    run = subprocess.run(
+        command, cwd=checkout, env=os.environ | one_thread, capture_output=True, text=True
+    )
+    if run.returncode:
+        return f"{checkout} could not run this: {run.stderr.splitlines()[-1]}"
+    row = json.loads(run.stdout)
+    ess = row["median ESS"], row["least bulk"], row["least tail"]
+    return row | _row(row["floors a step"], row["draws"], *ess)
 
 
 def _result(name: str, method: str, budget: float, ducks: str | None) -> dict[str, float] | str:
@@ -158,6 +188,7 @@ def main() -> None:
     )
     parser.add_argument("--seconds", type=float, default=20, help="sampling time for each row")
     parser.add_argument("--waterfowl", metavar="FOLDER", help="default: download the data")
+    parser.add_argument("--earlier", metavar="CHECKOUT", help="also time another version")
     parser.add_argument("--quick", action="store_true", help="one short row, to see that it runs")
     given = parser.parse_args()
     if unknown := set(given.workloads) - set(WORKLOADS):
@@ -173,12 +204,16 @@ def main() -> None:
             for method in given.methods
             if method not in skipped
         }
+        if given.earlier:
+            results["earlier"] = _earlier(name, given.seconds, given.waterfowl, given.earlier)
         table = pd.DataFrame({k: v for k, v in results.items() if isinstance(v, dict)}).T
         print(f"\n{name}")
         if len(table):
             print(table.to_string(float_format="{:,.1f}".format, na_rep="-"))
-            for method in table.index[~(table["median ESS"] >= _FEW)]:
-                print(f"{method} had too few effective draws: its cost is only a lower bound.")
+            for method in table.index[~(table["least bulk"] >= _FEW)]:
+                print(
+                    f"{method} had too few effective draws: its cost is only a rough lower bound."
+                )
         print(*(text for text in results.values() if isinstance(text, str)), sep="\n", flush=True)
 
 

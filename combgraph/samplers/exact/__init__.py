@@ -1,4 +1,4 @@
-"""The exact sampler: Gibbs sweeps of the utilities, and collapsed moves of the coefficients."""
+"""The exact sampler: moves of the latent utilities, and collapsed moves of the coefficients."""
 
 import numpy as np
 

@@ -75,7 +75,7 @@ def test_a_restored_chain_goes_on_bit_for_bit(name, stop, options):
         np.testing.assert_array_equal(second.draw()[key], value)
 
 
-def test_drift_lets_the_intercept_travel_when_every_male_is_always_paired(monkeypatch):
+def test_moving_potentials_let_the_intercept_travel_when_every_male_is_always_paired(monkeypatch):
     rules = cg.Constraints(bipartite(5, 6), np.ones(11))
     model = cg.Model.from_arrays(rules, cg.simulate(rules, np.full((20, 30), 5.0), seed=0))
 

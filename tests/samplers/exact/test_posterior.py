@@ -12,6 +12,7 @@ from combgraph.blocks.network import sweep as network
 from combgraph.blocks.quantiles import circuit, kernel
 from combgraph.design.problem import MISREPORT_PRIOR
 from combgraph.samplers import exact
+from combgraph.samplers.exact import level
 from combgraph.samplers.running.convergence import convergence
 from tests.kernel_cases import CASES, best, feasible
 
@@ -35,12 +36,12 @@ def errors(draws, grid, weights):
     return np.abs(batches.mean(axis=1) - true) / stats.sem(batches, axis=1)
 
 
-def one_coefficient(name, records):
+def one_coefficient(name, records, intercept=False):
     """A small model, its posterior on GRID, and each entry's posterior chance of being on."""
     constraints = CASES[name][1]
     rng, responses = np.random.default_rng(1), feasible(constraints)
     d, n = responses.shape[1], 10
-    w = rng.normal(size=d)
+    w = np.ones(d) if intercept else rng.normal(size=d)
     noise = special.ndtri(stats.qmc.Sobol(d, seed=0).random(2**15))
     chance = np.array(
         [np.bincount(best(responses, a * w + noise), minlength=len(responses)) for a in GRID]
@@ -105,6 +106,24 @@ def test_the_sweeps_that_serve_components_too_large_for_quantiles(monkeypatch, n
     model, weights, _ = one_coefficient(name, records)
     assert not exact.prepare(model.problem)._layout.programs
     assert errors(sample(model).posterior["alpha"], GRID, weights).max() < LIMIT
+
+
+@pytest.mark.parametrize("name", ["matching", "capacities"])
+def test_the_intercept_moved_with_one_sides_potentials(monkeypatch, name):
+    model, weights, _ = one_coefficient(name, "known", intercept=True)
+    monkeypatch.setattr(level, "_MOST_LEFT_BEHIND", 1.0)
+    assert errors(sample(model).posterior["alpha"], GRID, weights).max() < LIMIT
+    if name == "matching":
+        sound = level._slice
+        monkeypatch.setattr(level, "_slice", lambda _, *rest: sound(lambda shift: 0.0, *rest))
+        assert errors(sample(model).posterior["alpha"], GRID, weights).max() > LIMIT
+
+
+def test_the_intercept_of_a_colony_in_which_all_pair_mixes():
+    colony = workloads.colony(40, 1)
+    Y = np.eye(40).reshape(1, -1)
+    model = cg.Model.from_arrays(cg.Constraints(colony.A, colony.b), Y)
+    assert sample(model, 900).summary()["ess_bulk"].min() > 150
 
 
 def weak_item():
