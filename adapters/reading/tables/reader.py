@@ -127,7 +127,7 @@ class Table:
         if numbers is not None or not texts:
             return cells.map(numbers or {}).astype(float)
         with_units = [t for t in texts if re.fullmatch(r"\D?-?[\d.,]+ ?[^\d.,]{0,6}", t)]
-        if with_units == texts and any(re.search(r"\d[.,]\d", text) for text in texts):
+        if with_units == texts and any(re.search(r"\d[.,]\d|[$€£¥]", text) for text in texts):
             raise self.refuse(column, texts[0], "a number with a unit. Keep the number alone.")
         respelled = values.one_spelling(cells[cells.isin(texts)].tolist())
         if respelled:
