@@ -56,7 +56,10 @@ def pairs_at_nests(
     settled[birds.period == NO_TIME] = Outcome.UNTIMED.value
     settled[birds.period == OUTSIDE] = Outcome.OUT_OF_RANGE.value
 
-    ends = {row: (bird, "single") for row, bird in birds.bird.items()}
+    ends = {
+        row: (bird, "" if at else "single")
+        for row, bird, at in birds[["bird", "nest"]].itertuples()
+    }
     nesting = birds[(settled == "") & (birds.nest != "")]
     mates: list[tuple[int, int]] = []
     for _, together in nesting.groupby(["period", "group", "nest"], sort=False):
@@ -71,7 +74,6 @@ def pairs_at_nests(
                 'with whom. If each site numbers its own nests, name it with within="NAME"; if '
                 "some are chicks, leave them out with where=."
             )
-        ends |= {row: (bird, "") for row, bird in together.bird.items()}
         # Each pair stands in one row: a bird with several mates leaves the pairs to theirs.
         taken = set()
         for pair in found:

@@ -1,12 +1,13 @@
 """From the tables of a pair study to who was present, who paired, and what is known of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 import combgraph as cg
+from adapters.graph_input import SEXES
 from adapters.reading.pairs.anonymous import add_anonymous, with_usual_traits
 from adapters.reading.pairs.attendance import with_implied
 from adapters.reading.pairs.candidates import Candidates, candidates
@@ -71,10 +72,14 @@ def assemble(
         settled=settled,
     )
     listed = listed and with_implied(listed, rows, periods, options)
+    traits = listed.traits if listed else traits_in_pair_file(table, rows, columns)
+    if options.same_sex and not listed and "sex" in traits.fixed:
+        spelled = traits.fixed.sex.reindex(sexes.index).astype(str)
+        sexes = spelled.str.lower().map(SEXES).astype(object)
+        traits = replace(traits, fixed=traits.fixed.drop(columns="sex"))
     census = take_census(rows, sexes, periods, listed, options, table.name)
     if not singles:
         census.state[census.state != State.PAIRED] = State.ABSENT
-    traits = listed.traits if listed else traits_in_pair_file(table, rows, columns)
     group = within and variable_name(within).lower()
     members, traits = group_members(census, traits, group, table, listed, periods)
     everyone, all_members = add_anonymous(census, members, rows, periods, options, table)

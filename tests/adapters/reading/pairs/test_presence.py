@@ -255,6 +255,8 @@ def test_any_two_birds_may_pair_and_in_either_order():
 def test_partners_traits_follow_their_columns_and_an_odd_one_out_is_not_forced():
     text = "time,a,b,a_size,b_size\n1,y,x,5,1\n1,u,v,2,4\n"
     assert variable(read(table(text), partners="a,b"), "gap_size")[1, "u", "y"] == 3
+    sexed = table("time,a,b,a_sex,b_sex\n1,y,x,F,F\n1,u,v,M,F\n")
+    assert read(sexed, partners="a,b").formula == "0 + same_sex"
     lone = table("time,a,b\n1,A,B\n1,x,\n1,C,unringed\n1,single,y\n")
     records = read(lone, SIX, partners=("a", "b"), anonymous=0)
     assert np.isnan(records.responses).sum() == 1 and (records.responses == 1).sum() == 2

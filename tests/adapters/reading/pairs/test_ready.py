@@ -125,7 +125,7 @@ def test_a_result_of_the_pairing_is_refused():
         read(NESTS, PRESENT).model("Young")
     with pytest.raises(cg.CombgraphError, match="result of the pairing"):
         read(NESTS[:2], PRESENT[:5], location=("x", "y"))
-    nests = P.assign(east=range(18), north=1.5, volume=np.arange(18) / 7 + 1, clutch=3)
+    nests = P.assign(east=range(18), north=range(0, 36, 2), volume=np.arange(18) / 7 + 1, clutch=3)
     birds = BIRDS.merge(
         nests.melt(nests.columns.drop(["male", "female"]), value_name="id"), how="left"
     )
