@@ -50,6 +50,9 @@ class Scenario:
 _FAITHFUL, _KEPT = {"previous": 1.5, "survival": 0.7}, "male_size + previous"
 _POLYGYNY = {"males": 15, "females": 25, "male_mates": 2}
 _UNRINGED, _TWO = {"males": 30, "females": 30, "ringed": 0.6}, {"mates": {"male": 2}}
+_MIXED = {"intercept": -1.2, "survival": 0.7}
+_READY = {"gap_size": -0.4, "kinship": -2, "distance": -1, "extra_mate": -0.5, "previous": 0.6}
+_READY |= {"previous_young": 0.3, "male_widowed": -0.4}
 _ALIKE, _PRODUCT = {"size_product": 0.3, "intercept": -1.8}, "0 + male_size:female_size"
 SCENARIOS = {
     "complete": Scenario(),
@@ -77,19 +80,10 @@ SCENARIOS = {
     "unringed, counted": Scenario(_UNRINGED, reading={"anonymous": 12}),
     "unringed, previous": Scenario(_UNRINGED | _FAITHFUL, formula=_KEPT),
     "two mates": Scenario(_POLYGYNY, reading=_TWO),
-    "extra mate": Scenario(
-        _POLYGYNY | {"extra_mate": -0.5}, reading=_TWO, formula="male_size + extra_mate"
-    ),
-    "kinship": Scenario({"kinship": -2, "survival": 0.6}, formula="male_size + kinship"),
-    "gap": Scenario({"gap_size": -0.4, "intercept": -1.6}, formula="male_size + gap_size"),
-    "distance": Scenario(
-        {"distance": -1, "intercept": -1.5},
-        reading={"location": ("x", "y")},
-        formula="male_size + distance",
-    ),
-    "young and widowed": Scenario(
-        {"previous": 0.6, "previous_young": 0.3, "male_widowed": -0.4, "survival": 0.8},
-        formula=f"{_KEPT} + previous_young + male_widowed",
+    "ready variables": Scenario(
+        _POLYGYNY | _READY | _MIXED,
+        reading=_TWO | {"location": ("x", "y")},
+        formula=" + ".join(["male_size", *_READY]),
     ),
     "sizes unknown": Scenario({}, fieldwork.sizes_unknown, {"missing": "estimate"}),
     "any sex": Scenario(

@@ -138,8 +138,8 @@ def read_individuals(
     if len(repeated):
         table.notes.append(
             f"In {table.name}, {count(len(repeated), 'row')} ({rows_named(repeated)}) repeat a bird"
-            f"{' within a period' if time else ''}. It counts once: its numbers are averaged, and "
-            "a category on which its rows differ is missing."
+            f"{' within a period' if time else ''}. It counts once: its numbers are averaged, its "
+            "age is the last given, and a category on which its rows differ is missing."
         )
     columns, faults = table.variables([id, sex, time, seen])
     columns = columns.loc[rows.index]
@@ -200,7 +200,9 @@ def gather_traits(
     by_period = columns.groupby([rows.bird.rename(None), rows.period.rename(None)], sort=False)
     agreed = by_period.first().where(by_period.nunique() == 1)
     for name in columns.select_dtypes("number"):
-        agreed[name] = agreed[name].fillna(by_period[name].mean())
+        # Between two classes of age, such as 5 and 6, there is no other.
+        is_class = is_age(name) and (columns[name].dropna() % 1 == 0).all()
+        agreed[name] = agreed[name].fillna(by_period[name].agg("last" if is_class else "mean"))
     constant = (columns.groupby(rows.bird, sort=False).nunique() <= 1).all()
     if (rows.period == rows.period.max()).all():
         constant[:] = True

@@ -91,7 +91,7 @@ def pairs_at_nests(
     if told := list(birds.bird[unsexed & birds.index.isin(sexed_mate)].unique()):
         table.notes.append(
             f"{count(len(told), 'bird')} of unknown sex ({some(told)}) had a nestmate of known "
-            "sex, and is taken to be of the other."
+            "sex. Each is taken to be of the other."
         )
     cells = table.cells[[*_of_the_nest(table, mates, [id, *ROLES]), *filter(None, [time])]]
     cells = cells.loc[:, ~cells.columns.duplicated()].copy()

@@ -8,8 +8,7 @@ from benchmarks.reading import SCENARIOS, Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::combgraph.CombgraphWarning")
 CLEAN = ("complete", "turnover", "named seasons", "males unread", "birds unseen")
-CLEAN += ("unringed", "unringed, counted", "extra mate", "kinship", "gap", "distance", "any sex")
-CLEAN += ("young and widowed", "sizes unknown")
+CLEAN += ("unringed", "unringed, counted", "ready variables", "sizes unknown", "any sex")
 
 
 @pytest.mark.parametrize(

@@ -176,7 +176,7 @@ def test_a_log_of_captures():
 
 
 def test_a_class_of_age_is_not_interpolated():
-    log = table("time,id,sex,age\n1,A,M,5\n3,A,M,6\n4,A,M,6\n1,x,F,6\n5,x,F,6\n2,y,F,5\n")
+    log = table("time,id,sex,age\n1,A,M,6\n1,A,M,5\n3,A,M,6\n4,A,M,6\n1,x,F,6\n5,x,F,6\n2,y,F,5\n")
     ages = variable(read(rows("5,A,x\n"), log, presence="span"), "male_age")
     assert [ages[time, "A", "x"] for time in range(1, 6)] == [5, 6, 6, 6, 6]
 
