@@ -17,7 +17,7 @@ run <- function(iterations) {
 
 # A short trial sets the length of the one chain that is measured.
 fit <- run(3)
-affordable <- min(floor((seconds - fit$timing) / max(fit$timing / 3, 1e-3)), 20000)
+affordable <- min(floor((seconds - fit$timing) / max(fit$timing / 3, 1e-3)), 200000)
 if (affordable > 3) fit <- run(affordable)
 
 kept <- fit$draws[(fit$warmup + 1):fit$n_iter, 1, ]

@@ -30,7 +30,7 @@ from combgraph.samplers.running.methods import find_method
 PLAIN_PROBIT = "survey(20, 0)"
 WORKLOADS = {
     "waterfowl": None,
-    "survey(2, 1)": lambda: workloads.survey(2, 1),
+    "survey(4, 2, 100)": lambda: workloads.survey(4, 2, 100),
     "survey(20, 10)": lambda: workloads.survey(20, 10),
     "survey(100, 50)": lambda: workloads.survey(100, 50),
     "survey(1000, 100)": lambda: workloads.survey(1000, 100),
@@ -47,7 +47,7 @@ import json, sys, warnings
 from benchmarks import speed, workloads
 warnings.simplefilter("ignore")
 name, budget, ducks = json.loads(sys.argv[1])
-speed.WORKLOADS.setdefault("survey(2, 1)", lambda: workloads.survey(2, 1))
+speed.WORKLOADS.setdefault("survey(4, 2, 100)", lambda: workloads.survey(4, 2, 100))
 print(json.dumps(speed.measure(name, "exact", budget, ducks)))
 """
 
@@ -211,9 +211,7 @@ def main() -> None:
         if len(table):
             print(table.to_string(float_format="{:,.1f}".format, na_rep="-"))
             for method in table.index[~(table["least bulk"] >= _FEW)]:
-                print(
-                    f"{method} had too few effective draws: its cost is only a rough lower bound."
-                )
+                print(f"{method} had too few effective draws: its cost is a rough lower bound.")
         print(*(text for text in results.values() if isinstance(text, str)), sep="\n", flush=True)
 
 

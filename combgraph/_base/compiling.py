@@ -1,6 +1,7 @@
 """How numba compiles and caches our functions."""
 
 import ast
+import gc
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -120,6 +121,26 @@ def spliced(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """Compile a `subroutine` whose sums may be taken in any fixed order."""
     return cast(Function, _Helper(function, _nrt=False, fastmath=_FAST_MATH))
+
+
+class _WithoutCollection(event.Listener):
+    """Pauses the garbage collector while our kernels compile, of which it takes a tenth."""
+
+    def __init__(self) -> None:
+        self._paused: list[bool] = []  # numba's lock keeps compilations nested
+
+    def on_start(self, started: event.Event) -> None:
+        ours = str(started.data["dispatcher"].py_func.__module__).startswith("combgraph.")
+        self._paused.append(ours and gc.isenabled())
+        if self._paused[-1]:
+            gc.disable()
+
+    def on_end(self, _: event.Event) -> None:
+        if self._paused and self._paused.pop():
+            gc.enable()
+
+
+event.register("numba:compile", _WithoutCollection())
 
 
 @contextmanager
