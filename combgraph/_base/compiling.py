@@ -21,7 +21,7 @@ signed = cast(Callable[[Any], int], np.int64)
 
 # Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
-_ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ALWAYS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _files_of(name: str, package: Path, *, bound: bool) -> list[Path]:
@@ -85,7 +85,8 @@ class _Helper:
     """
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        self._bare = numba.njit(no_cpython_wrapper=True, **_ALWAYS, **options)(function)
+        bare = _ALWAYS | options | {"no_cpython_wrapper": True}
+        self._bare = numba.njit(**bare)(function)
         self._numba_type_ = self._bare._numba_type_
         self._wrapped = _jit(function, **options)
 

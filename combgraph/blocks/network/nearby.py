@@ -37,7 +37,8 @@ def new_nearby(network: CellGraph) -> Nearby:
     sparse = bool(np.diff(start)[ROOT + 1 :].max() <= _FEW_ARCS)
     arcs, cells, stop = network.arcs, network.cell_of_entry, start[1:]
     if not sparse:  # The lists start empty, and take no memory in a job that never sweeps.
-        arcs = Adjacency(start, *(np.zeros(len(cells), part.dtype) for part in arcs[1:]))
+        link, neighbour = np.zeros((2, len(cells)), np.uint32)
+        arcs = Adjacency(start, link, neighbour, np.zeros(len(cells), bool))
         cells, stop = np.zeros(len(cells), cells.dtype), start[:-1]
     low, listed = np.full(nodes, -np.inf), np.ones(len(network.cell), bool)
     return Nearby(low, -low, listed, stop.copy(), arcs, cells, sparse)
