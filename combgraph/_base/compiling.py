@@ -85,7 +85,7 @@ class _Helper:
     """
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        bare = _ALWAYS | options | {"no_cpython_wrapper": True}
+        bare: dict[str, Any] = _ALWAYS | options | {"no_cpython_wrapper": True}
         self._bare = numba.njit(**bare)(function)
         self._numba_type_ = self._bare._numba_type_
         self._wrapped = _jit(function, **options)
