@@ -67,6 +67,8 @@ def _on_records(model: Specification) -> list[str]:
     problem = model.problem
     notes = describing.coding_notes(model.coding, problem.design)
     notes += describing.record_notes(problem)
+    if problem.design.unknown is not None:
+        notes += filter(None, (each.doubt for each, _ in problem.design.unknown.groups))
     if model.states is not None and PREVIOUS in model.variables:
         variables = model.conditions.variables(model.states[:-1])
         own = next(sides(model.coding.shared.formula, variables))

@@ -109,3 +109,10 @@ def test_what_cannot_take_unknown_traits_says_so(fit):
     with pytest.raises(cg.CombgraphError, match="every known value is 2"):
         model_of("male_size", SIZE | {"M2": 2.0, "M3": 2.0})
     assert model_of("rain").problem.design.unknown is None
+
+
+def test_a_slip_that_decides_a_populations_spread_is_named():
+    G = nx.star_graph(20)
+    nx.set_node_attributes(G, {k: 75 + k / 10 for k in range(1, 21)} | {7: 770}, "wing")
+    with pytest.warns(cg.CombgraphWarning, match="values of wing, such as 770"):
+        cg.Model(adapters.matching(G), [[(0, 1)], []], "gap_wing", missing="estimate")

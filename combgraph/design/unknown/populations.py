@@ -18,6 +18,7 @@ from combgraph.errors import CombgraphError
 _MEAN_WEIGHT, _VARIANCE_WEIGHT = 0.01, 2.0
 # Whole numbers are classes, such as ages, if there are this few and each is seen this often.
 _MOST_CLASSES, _SEEN_EACH = 10, 3
+_ENOUGH_TO_DOUBT = 10
 _LOGS = ("log", "log2", "log10", "log1p", "sqrt")
 
 
@@ -40,6 +41,24 @@ class Population(NamedTuple):
         if self.classes is None:
             return [f"{who}: mean", f"{who}: sd"]
         return [f"{who}: {level_name(self.value_of(code))}" for code in self.classes]
+
+    @property
+    def doubt(self) -> str:
+        """A sentence if a few values decide the spread, and so every estimate; or nothing."""
+        if self.classes is not None or len(self.known) < _ENOUGH_TO_DOUBT:
+            return ""
+        values = self.to_normal(self.known)
+        order = np.argsort(abs(values - np.median(values)))
+        usual = values[order[: -max(len(values) // 100, 1)]].std()
+        if not values.std() > 2 * usual > 0:
+            return ""
+        who = " ".join(filter(None, [self.role, self.trait]))
+        return (
+            f"A few values of {who}, such as {self.known[order[-1]]:g}, make its sd "
+            f"{values.std() / usual:.1f} times that of the rest. The unknown ones are drawn as "
+            "widely, which can invent or hide an effect. Correct them, make them unknown, or use "
+            "the trait's logarithm if it is skewed."
+        )
 
     def value_of(self, code: float) -> Any:
         """A value as the user knows it."""
