@@ -16,7 +16,7 @@ from combgraph.design.regression import dense_column
 _DENSE_FROM = 0.2
 
 
-def _solver(normal: sp.csc_array) -> Callable[[Floats], Floats]:
+def normal_solver(normal: sp.csc_array) -> Callable[[Floats], Floats]:
     """Solves with a positive definite matrix, which is nearly full for one large matching."""
     if normal.nnz > _DENSE_FROM * normal.shape[0] ** 2:
         return partial(linalg.lu_solve, linalg.lu_factor(normal.toarray()), check_finite=False)
@@ -51,7 +51,7 @@ class Differences:
         heard = abs(equalities) @ self.informative > 0
         self.equalities, self.among_silent = equalities[heard], equalities[~heard]
         if self.equalities.shape[0]:
-            self._solve = _solver(sp.csc_array(self.equalities @ self.equalities.T))
+            self._solve = normal_solver(sp.csc_array(self.equalities @ self.equalities.T))
 
     def solve(self, right: Floats) -> Floats:
         """``(equalities @ equalities')^-1 @ right``."""

@@ -8,6 +8,7 @@ means as in `drift`. The manual's page on gaps in records gives the model.
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,6 +21,7 @@ from combgraph.design.regression import Regression
 from combgraph.samplers.exact import traits_kernels
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.segments import add_curvature
+from combgraph.samplers.exact.traits_balance import Balance
 from combgraph.samplers.exact.traits_layout import Round, TraitsLayout, with_columns
 from combgraph.samplers.protocol import Arrays
 
@@ -40,6 +42,8 @@ class Traits:
     ) -> None:
         self._shared, self._certificates = shared, certificates
         self._latent, self._stream = latent, stream
+        self._balances: list[Balance] | None = None
+        self._implied: list[list[tuple[Ints, Ints]]] = []  # by round and balance
         self._stored = np.concatenate([shard.dense for shard in layout.segments])
         views = np.split(self._stored, np.cumsum([len(s.dense) for s in layout.segments])[:-1])
         self.layout = copy.copy(layout)
@@ -61,14 +65,23 @@ class Traits:
         parameters = [each.draw_parameters(self._values[own], random) for each, own in groups]
         self._parameters[:] = np.concatenate(parameters)
         alpha = coefficients[self.layout.regression.alpha]
-        for each in self._shared.rounds:
+        if self._balances is None:
+            self._balances = Balance.of_jobs(self._certificates)
+            self._implied = [
+                [balance.implied(each, len(self._weights)) for balance in self._balances]
+                for each in self._shared.rounds
+            ]
+        for each, implied in zip(self._shared.rounds, self._implied, strict=True):
             proposed = self._propose(each, parameters[each.population], random)
-            chance = self._try(each, proposed, alpha[each.columns.positions], random)
+            chance = self._try(each, proposed, alpha[each.columns.positions], implied, random)
             if tuning_rate:
                 grown = self._steps[each.values] * np.exp(
                     tuning_rate * (chance - _WANTED_ACCEPTANCE)
                 )
                 self._steps[each.values] = grown.clip(1e-3, 1.0)
+        own = coefficients[self._shared.coefficients]
+        for balance in self._balances:
+            balance.apply(self._shared, self._stored, own, self._latent)
 
     def draw(self) -> Arrays:
         """The present values, and the parameters of their populations."""
@@ -121,12 +134,22 @@ class Traits:
         return population.from_normal(mean + kept + step * sd * random.standard_normal(len(step)))
 
     def _try(
-        self, moved: Round, proposed: Floats, alpha: Floats, random: np.random.Generator
+        self,
+        moved: Round,
+        proposed: Floats,
+        alpha: Floats,
+        implied: list[tuple[Ints, Ints]],
+        random: np.random.Generator,
     ) -> Floats:
         """Accept or reject each proposal on its own. Return their chances."""
         values, touched = self._values.copy(), moved.touched
         values[moved.values] = proposed
         new = moved.columns.values(values)
+        if self._balances:  # The stored columns are projections, so only the change is added.
+            new -= moved.columns.values(self._values)
+            for (cells, node), column in product(implied, new):
+                column[cells] -= (np.bincount(node, column[cells]) / np.bincount(node))[node]
+            new += self._stored[touched.origin[touched.segment].T + touched.cell]
         change, pull = np.empty(len(touched.cell)), np.zeros(len(moved.weight) + 1)
         traits_kernels.change_means(touched, self._stored, new, alpha, change, pull)
 

@@ -114,3 +114,28 @@ def test_a_potential_that_follows_without_its_jacobian_is_caught(monkeypatch):
     follow = traits._follow
     monkeypatch.setattr(traits, "_follow", lambda *given: (follow(*given)[0], 0.0 * given[0]))
     assert worst_error(*WITH_ROLES, draws=1000) > 4
+
+
+def test_where_everyone_pairs_the_origin_of_a_trait_does_not_matter(monkeypatch):
+    """A product far from zero mixes only if its column is balanced. Near zero it needs no help."""
+    size = np.random.default_rng(0).normal(size=16)
+
+    def product(origin):
+        G = nx.complete_bipartite_graph(8, 8)
+        for bird in G:
+            G.add_node(bird, sex="MF"[bird // 8], size=size[bird] + origin if bird % 4 else NAN)
+        rules = adapters.matching(G, perfect=True)
+        Y = cg.simulate(rules, np.tile(np.outer(size[:8], size[8:]).ravel(), (3, 1)), seed=1)
+        term = "male_size:female_size"
+        model = cg.Model(rules, Y, f"0 + {term}", priors={term: 1}, missing="estimate")
+        fit = model.fit(draws=800, warmup=150, chains=1, seed=1, progress=False)
+        table = fit.summary(effects=True)
+        assert table["ess_bulk"].min() > 20
+        return table.loc[term]
+
+    far = product(30)
+    monkeypatch.setattr(traits.Balance, "of_jobs", lambda certificates: [])
+    near = product(0)
+    error = np.hypot(*(each["sd"] / each["ess_bulk"] ** 0.5 for each in (far, near)))
+    assert far["ess_bulk"] > near["ess_bulk"] / 3
+    assert abs(far["mean"] - near["mean"]) < 4 * error
