@@ -121,6 +121,7 @@ def estimates(scenario: Scenario, seed: int, draws: int) -> pd.DataFrame:
         model = read(scenario, seed)
         fit = model.fit(draws, draws // 3, chains=1, seed=seed, progress=False, workers=1)
         found = fit.summary()[["mean", "sd", "lower", "upper"]]
+        found = found[~found.index.str.startswith("population[")]
         warned = bool(model.notes)
     defaults = {
         name: p.default for name, p in inspect.signature(scenario.simulate).parameters.items()
