@@ -1,5 +1,7 @@
 """Move the coefficients and the scale of the held utilities, with the free ones integrated out."""
 
+import threading
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -22,6 +24,8 @@ _FEWEST_TURNS, _NOTICEABLE_SHORTFALL = 35, 1.45
 _NARROWEST, _WIDEST = 1e-3, 2.0
 # Crossed effects fill a Cholesky factor in; beyond this many levels the metric ignores crossing.
 _MOST_CROSSED_LEVELS = 500
+# A renewal's working arrays are as large as a chain, so chains take turns at it.
+_ONE_RENEWAL = threading.Lock()
 
 
 class Collapsed:
@@ -187,7 +191,8 @@ class Collapsed:
 
     def renew_metric(self) -> None:
         """Make the average of the curvatures observed since the last time the metric."""
-        self._renew(self._drifts)
+        with _ONE_RENEWAL:
+            self._renew(self._drifts)
         self.anchor()
 
     def _renew(self, drifts: list[Drift]) -> None:

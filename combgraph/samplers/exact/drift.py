@@ -26,7 +26,8 @@ _RIDGE, _SOLVER_STEPS = 0.02, 30
 _NEGLIGIBLE = 0.02
 # A component follows all of its coefficients if they are this few, and otherwise the shared terms.
 _MOST_FOLLOWED = 100
-_MOST_NUMBERS = 10_000_000
+# Limits on cells times coefficients: in all, for the time, and at once, for the memory.
+_MOST_NUMBERS, _NUMBERS_AT_ONCE = 40_000_000, 2_000_000
 
 
 class Drift:
@@ -82,14 +83,23 @@ class Drift:
         packed, column = _packed(
             right, components(prices)[0], layout.regression.alpha.start, len(self._cell)
         )
-        solution = _nearly_solve(lambda x: root @ (root.T @ x) + rest * x, own[:, None], packed)
+        solution, width = np.zeros_like(packed), max(_NUMBERS_AT_ONCE // len(self._cell), 1)
+        for first in range(0, packed.shape[1], width):
+            some = np.s_[:, first : first + width]
+            solution[some] = _nearly_solve(
+                lambda x: root @ (root.T @ x) + rest * x, own[:, None], packed[some]
+            )
         kept = (column >= 0) & (solution != 0)
         shifts = solution[kept], (kept.nonzero()[0], column[kept])
         response = _pruned(sp.csr_array(shifts, right.shape))
         self.response = _rows(response)
         self._own[:] = self._mixed[:] = 0.0
-        gained, through = right.T @ response, root.T @ response
-        return gained + gained.T - through.T @ through - response.T @ (response * rest)
+        gained, lost = right.T @ response, response.T @ (response * rest)
+        by_cell, step = sp.csr_array(root.T), _NUMBERS_AT_ONCE // max(packed.shape[1], 1)
+        for first in range(0, len(self._cell), step):
+            through = by_cell[first : first + step] @ response
+            lost = lost + through.T @ through
+        return gained + gained.T - lost
 
     def arrays(self) -> Arrays:
         """The live arrays that carry over from one move to the next, apart from `response`."""
@@ -119,7 +129,7 @@ def _packed(
     keys = component[entries.row].astype(np.int64) * size + entries.col
     pairs, pair = np.unique(keys, return_inverse=True)
     owner, column = np.divmod(pairs, size)
-    widest = _MOST_NUMBERS // max(cells, len(component))
+    widest = _MOST_NUMBERS // max(cells, 4 * len(component))
     few = np.bincount(owner)[owner] <= min(_MOST_FOLLOWED, widest)
     followed = few | (column >= max(first_term, size - widest))
     before: Ints = np.cumsum(followed) - followed
