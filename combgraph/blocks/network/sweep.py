@@ -95,8 +95,8 @@ def prices(network: CellGraph) -> sp.csr_array:
     first = arcs.start[ROOT + 1]
     entries = (
         2.0 * arcs.is_tail[first:] - 1.0,
-        arcs.link[first:],
-        np.maximum(arcs.start, first) - first,
+        arcs.link[first:].view(np.int32),
+        (np.maximum(arcs.start, first) - first).astype(np.int32),
     )
     return sp.csr_array(entries, shape)
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Floats, Ints
-from combgraph._base.rows import components
+from combgraph._base.rows import graph_components
 from combgraph._base.sparse_rows import SparseRows
 from combgraph.blocks.common.latent import Latent
 from combgraph.blocks.common.system import indices
@@ -77,11 +77,15 @@ class Drift:
         root = mixed @ sp.diags_array((in_mean[self._cell] / count + 1e-12) ** -0.5)
         own = self._own / count + _RIDGE
         rest = np.maximum(own - root.power(2).sum(axis=1), _RIDGE)[:, None]
-        entries = mixed.data, layout.order[self._cell[mixed.indices]], mixed.indptr
+        entries = (
+            mixed.data,
+            layout.order[self._cell].astype(mixed.indices.dtype)[mixed.indices],
+            mixed.indptr,
+        )
         right = layout.regression.times(sp.csr_array(entries, (len(own), len(layout.order))))
 
         packed, column = _packed(
-            right, components(prices)[0], layout.regression.alpha.start, len(self._cell)
+            right, _components(prices), layout.regression.alpha.start, len(self._cell)
         )
         solution, width = np.zeros_like(packed), max(_NUMBERS_AT_ONCE // len(self._cell), 1)
         for first in range(0, packed.shape[1], width):
@@ -104,6 +108,15 @@ class Drift:
     def arrays(self) -> Arrays:
         """The live arrays that carry over from one move to the next, apart from `response`."""
         return {"own": self._own, "mixed": self._mixed}
+
+
+def _components(prices: sp.csr_array) -> Ints:
+    """Number the entries so that those which share a cell share a number."""
+    entry = np.repeat(np.arange(prices.shape[0], dtype=np.int32), np.diff(prices.indptr))
+    one_of_cell = np.zeros(prices.shape[1], np.int32)
+    one_of_cell[prices.indices] = entry
+    other = one_of_cell[prices.indices]
+    return graph_components(prices.shape[0], entry[entry != other], other[entry != other])
 
 
 def _pruned(response: sp.csr_array) -> sp.csr_array:
