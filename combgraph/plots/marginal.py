@@ -2,7 +2,6 @@
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from combgraph._base.arguments import whole_number
 from combgraph.errors import CombgraphError
@@ -26,7 +25,7 @@ def effects(table: pd.DataFrame, *, max_rows: int = 30, ax: Canvas = None) -> Ax
         for row in shown.itertuples()
     ]
     style.name_rows(panel, names)
-    panel.xaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+    panel.xaxis.set_major_formatter(lambda change, _: f"{100 * change:z.4g}")
     panel.set_xlabel("Change in probability (percentage points)")
     if len(shown) < len(table):
         style.remark(panel, f"the first {len(shown)} of {len(table):,} effects")

@@ -77,6 +77,14 @@ def test_the_picture_has_each_interval():
     assert np.array(drawn)[:, :, 0] == pytest.approx(table[["lower", "upper"]].to_numpy())
 
 
+def test_values_that_the_formula_cannot_take_get_no_effect():
+    rules, rng = adapters.matching(colony()), np.random.default_rng(0)
+    values = {name: rng.uniform(0.01, 0.3, (10, 9)) for name in ("kinship", "gap")}
+    Y = cg.simulate(rules, np.full((10, 9), -1.0), 0)
+    model = cg.Model(rules, Y, "log(kinship) + gap", item_data=values)
+    assert quick_fit(model).marginal_effects()["variable"].tolist() == ["gap"]
+
+
 def test_what_the_rules_cancel_gets_no_effect():
     assert small_fits.perfect_pairs()[0].marginal_effects()["variable"].tolist() == ["gap"]
 

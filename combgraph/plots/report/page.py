@@ -48,6 +48,7 @@ def write_report(
         found = _findings(fitted, prediction, read_by(by))
         checks = check_all(fitted) if checks is None else checks
         remarks = [r._replace(sentence=reword(r.sentence)) for r in trust.remarks(fitted, checks)]
+        remarks = sorted([*remarks, *trust.on_findings(fitted)], key=lambda r: not r.brief)
         cautions = [reword(caution) for caution in dict.fromkeys(fitted.model.cautions)]
         contents, limits = explorer(prediction)
         page = Template(_asset("page.html")).substitute(

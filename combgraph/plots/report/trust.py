@@ -10,6 +10,8 @@ from combgraph._base.wording import counted
 from combgraph.design.notes import when_made
 from combgraph.errors import first_few
 from combgraph.plots import reading
+from combgraph.results.bonds.findings import findings
+from combgraph.results.bonds.sentences import is_missed
 from combgraph.results.checks import Check
 from combgraph.results.draws import Draws
 from combgraph.results.prediction.settled import explanation, settled_nodes
@@ -93,6 +95,22 @@ def remarks(fit: Draws, checks: Sequence["Check"]) -> list[Remark]:
     if all(math.isnan(check.p_value) for check in checks):
         found.append(Remark("No predictive check was run.", "no predictive check was run"))
     return sorted(found, key=lambda remark: not remark.brief)
+
+
+def on_findings(fit: Draws) -> list[Remark]:
+    """A caution if the fit does not reproduce a finding about pair bonds."""
+    if not reading.is_pairing(fit.model.constraints):
+        return []
+    missed = [
+        f"the {row.statistic}{' in ' * bool(row.trait)}{row.trait}"
+        for row in findings(fit).to_frame().itertuples()
+        if is_missed(row)
+    ]
+    sentence = (
+        f"The fit does not reproduce {first_few(missed, 6)}. The formula may lack a term for that; "
+        "by chance alone it happens to at most about one finding in twenty."
+    )
+    return [Remark(sentence, "the model does not reproduce a finding")] * bool(missed)
 
 
 def _assumption(fit: Draws) -> str:

@@ -11,7 +11,9 @@ import scipy.sparse as sp
 
 from combgraph._base.arguments import credible_level
 from combgraph._base.arrays import Bools
+from combgraph.design.scenario import Scenario
 from combgraph.design.specification import Specification
+from combgraph.errors import CombgraphError
 from combgraph.results.draws import Draws, Fitted
 from combgraph.results.marginal.comparisons import Change, Comparison, comparisons, mentions
 from combgraph.results.marginal.focal import Focal, Target
@@ -47,6 +49,7 @@ def _table(fit: Draws, level: float, seed: int) -> pd.DataFrame:
     found = []
     if wanted:
         simulation = _Simulation(fit, level, seed)
+        wanted = list(filter(simulation.can_make, wanted))
         found = list(simulation.focal([one for one in wanted if one.scope != "all"]))
         for comparison in (one for one in wanted if one.scope == "all"):
             found += simulation.for_all(comparison)
@@ -71,6 +74,7 @@ class _Simulation:
     def __init__(self, fit: Draws, level: float, seed: int) -> None:
         self.fit, self.model = fit, _some_observations(fit.model)
         self.plain, self.units = self.model.scenario(), Units(fit.model.constraints)
+        self._scenarios: dict[Any, Scenario] = {}
         self.options = Options(level, None, None, seed, 1, None, False)
         self.pairs, self.n = is_pairing(fit.model.constraints), len(self.plain.observations)
         cells = self.plain.design.cells
@@ -83,6 +87,20 @@ class _Simulation:
             self.plain, self.units, fit.keeps_rules
         )
 
+    def can_make(self, one: Comparison) -> bool:
+        """Whether the formula takes a comparison's values; a logarithm takes no zero, say."""
+        try:
+            for change in (*one.sides[0], *one.sides[1]):
+                self._changed(change)
+        except CombgraphError:
+            return False
+        return True
+
+    def _changed(self, change: Change) -> Scenario:
+        if (key := tuple(change.items())) not in self._scenarios:
+            self._scenarios[key] = self.model.scenario(change=change)
+        return self._scenarios[key]
+
     def focal(self, wanted: list[Comparison]) -> Iterator[tuple[Comparison, Row]]:
         """The comparisons that change one node or item at a time."""
         if not wanted or self.model.constraints.has_units:
@@ -91,7 +109,7 @@ class _Simulation:
         chosen = [(one, *self._counted(one, focal)) for one in wanted if focal.has_thresholds]
         chosen = [(one, nodes, counted) for one, nodes, counted in chosen if counted.any()]
         targets = [
-            Target(terms_of(self.model.scenario(change=change)), nodes, counted)
+            Target(terms_of(self._changed(change)), nodes, counted)
             for one, nodes, counted in chosen
             for side in one.sides
             for change in side
@@ -159,7 +177,7 @@ class _Simulation:
 
     def _totals(self, change: Change) -> tuple[Sampled, Bools]:
         """Each node's or item's chance, summed over the observations; and which items exist."""
-        scenario = self.model.scenario(change=change)
+        scenario = self._changed(change)
         sets = self.units.sets[: len(self.units.nodes) * self.pairs]
         cases = cases_of(scenario, sets, terms_of(scenario), self.fit.keeps_rules)
         width = sets.shape[0 if self.pairs else 1]

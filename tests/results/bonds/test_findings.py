@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import adapters
 import combgraph as cg
 from benchmarks.studies import study
+from combgraph.plots.report import trust
 from combgraph.results.bonds import findings as module
 from combgraph.results.bonds.market import Market
 from combgraph.results.bonds.measures import measures
@@ -100,6 +101,13 @@ def test_lasting_pairs_do_not_pass_for_mate_choice():
             values = np.array([size.of(one)[0] for one in dealt])
             found.append(module._p_value(size.of(some)[0], values) < 0.05)
     assert sum(by_new) <= 3 < sum(by_all)  # Over 3 of 16 has the chance 0.007.
+
+
+def test_a_model_without_fidelity_is_said_to_miss_the_divorce_rate():
+    pairs, birds, _ = colony()
+    fit = quick_fit(adapters.read_pairs(pairs, birds).model("male_size:female_size"))
+    assert "does not reproduce this" in fit.findings().sentences[0]
+    assert "the divorce rate" in trust.on_findings(fit._draws)[0].sentence
 
 
 def test_a_saved_fit_gives_the_same(tmp_path):
