@@ -9,6 +9,7 @@ import pandas as pd
 
 from combgraph._base.wording import counted
 from combgraph.design.clock import TIME_WORDS
+from combgraph.design.node_variables import OF_BOTH
 from combgraph.errors import first_few
 from combgraph.plots import reading
 from combgraph.plots.seasons import grouped
@@ -186,6 +187,8 @@ def chances(fit: Draws) -> tuple[list[str], str]:
         "A number is compared at its upper and lower quartiles, with all else as recorded. What "
         "belongs to one individual, pair or item is changed for it alone, while its rivals stay."
     )
+    if any(name.partition("_")[0] in OF_BOTH for name in fit.model.variables):
+        remark += " A change in one partner's trait also changes how alike the two are."
     if table["item"].any():
         remark += " Each variable is shown for the three items that it moves most clearly, if any."
     if (used := table["observations"].iloc[0]) < (n := len(fit.model.observations)):
