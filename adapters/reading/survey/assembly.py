@@ -200,7 +200,7 @@ def _skip_logic(survey: Survey, form: Form, entries: Entries) -> tuple[cg.Constr
         try:
             if not left:
                 constraints = skip_logic(_described(G, system, survey))
-                if all(block.kind.name != "solver" for block in constraints.plan().blocks):
+                if not any(block.kind.calls_solver for block in constraints.plan().blocks):
                     return constraints, system
         except cg.TooLarge:
             pass

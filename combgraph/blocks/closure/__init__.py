@@ -43,6 +43,7 @@ class Closure:
     """
 
     name, scope = "closure", Scope.MANY_COMPONENTS
+    calls_solver = False
 
     def recognise(self, candidate: Candidate) -> Block | None:
         """Take every component of this form."""

@@ -225,6 +225,7 @@ class BlockKind(Protocol):
 
     name: str
     scope: Scope
+    calls_solver: bool  # in every sweep, which is far slower than a kernel of its own
 
     def recognise(self, candidate: Candidate) -> Block | None:
         """Take a candidate of this kind's scope, or some of its components, or nothing."""

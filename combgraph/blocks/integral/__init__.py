@@ -46,6 +46,7 @@ class Integral:
     """A component that is proved or declared to be integral."""
 
     name, scope = "integral", Scope.ONE_SITUATION
+    calls_solver = False
 
     def recognise(self, candidate: Candidate) -> Block | None:
         """Search for a proof."""

@@ -39,6 +39,7 @@ class Listed:
     """A block's detail is its (count, items) responses."""
 
     name, scope = "listed", Scope.ONE_SITUATION
+    calls_solver = False
 
     def recognise(self, candidate: Candidate) -> Block | None:
         """List the responses, unless they are too many."""

@@ -40,6 +40,7 @@ class Network:
     """Each column holds at most one 1 and at most one -1, once some rows are negated."""
 
     name, scope = "network", Scope.MANY_COMPONENTS
+    calls_solver = False
 
     def recognise(self, candidate: Candidate) -> Block | None:
         """Take every component of this form, and negate those rows."""

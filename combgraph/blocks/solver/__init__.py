@@ -37,6 +37,7 @@ class BySolver:
     """A block's detail is its `Oracle`."""
 
     name, scope = "solver", Scope.ONE_SITUATION
+    calls_solver = True
 
     def recognise(self, candidate: Candidate) -> Block | None:
         """Take anything, with the quickest solver that suits it."""

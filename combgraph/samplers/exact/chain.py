@@ -28,6 +28,8 @@ class ExactChain:
         self._layout, self._warmup, self._stream = layout, warmup, new_stream(own)
         records, regression = layout.records, layout.regression
         self._latent = new_latent(layout.start, records.misreported, self._stream)
+        if layout.evidence is not None:
+            self._latent = self._latent._replace(evidence=layout.evidence)
         self._latent.side[layout.unbounded], self._latent.bound[layout.unbounded] = 1, NO_BOUND
         self._sweeper = Sweeper(layout.jobs, self._latent, layout.part_of_cell, for_kernels)
         self._log_quantile = np.zeros(len(layout.order) * bool(layout.programs))

@@ -47,14 +47,20 @@ class Collapsed:
         self.point = Point(position, np.zeros(size + 2 * parts), latent.mean)
         self.trial = Point(position.copy(), np.zeros(size + 2 * parts), np.zeros(cells))
         self.coefficients = position[:size]
-        self._drifts = [Drift(layout, one, latent) for one in sweeper.certificates()]
+        self._drifts = [
+            Drift(layout, one, rows, latent)
+            for one, rows in zip(sweeper.certificates(), layout.prices, strict=True)
+        ]
         self._residuals = np.zeros(cells if self._drifts else 0)
         self.trajectory = new_trajectory(
             size, layout.target.moving, len(layout.segments) + len(quantiles) + len(self._drifts)
         )
         self._room = np.zeros((len(layout.segments), 2 * LONGEST))
         self._factor = factorise(sp.eye_array(size + parts))
-        self._in_mean, self._mixed, self._in_h = np.zeros(cells), np.zeros(cells), np.zeros(parts)
+        # Single precision is enough for what only shapes the metric.
+        self._in_mean: np.ndarray = np.zeros(cells, np.float32)
+        self._mixed: np.ndarray = np.zeros(cells, np.float32)
+        self._in_h = np.zeros(parts)
         self._kept_going = np.zeros((2, size))
         self._counts = np.zeros(2)  # curvatures added, and moves tuned, since the last metric
         self._from_data, self._in_metric = np.ones(size), np.zeros(size)

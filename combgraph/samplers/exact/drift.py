@@ -33,7 +33,9 @@ _MOST_NUMBERS, _NUMBERS_AT_ONCE = 40_000_000, 2_000_000
 class Drift:
     """One kernel's certificate, in one chain."""
 
-    def __init__(self, layout: Layout, certificate: Certificate, latent: Latent) -> None:
+    def __init__(
+        self, layout: Layout, certificate: Certificate, by_cell: SparseRows, latent: Latent
+    ) -> None:
         self._layout, self._latent = layout, latent
         self._cell, self._prices = certificate.cell, certificate.prices
         count, prices = len(certificate.values), certificate.prices
@@ -41,12 +43,12 @@ class Drift:
             certificate.values,
             certificate.freedom,
             certificate.part,
-            SparseRows(indices(prices.indptr), self._cell[prices.indices], prices.data),
+            by_cell,
             np.zeros(count + 1, np.uint32),
             *np.zeros((2, count)),
         )
         self.response = _rows(sp.csr_array((count, layout.regression.size)))
-        self._own, self._mixed = np.zeros(count), np.zeros(prices.nnz)
+        self._own, self._mixed = np.zeros(count), np.zeros(prices.nnz, np.float32)
 
     def anchor(self, position: Floats) -> None:
         """Start from the piece that has just been frozen."""

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from combgraph._base.arrays import Floats
+from combgraph._base.sparse_rows import SparseRows
 from combgraph.blocks.common.system import indices, starts
 from combgraph.blocks.sorting import item_components, sort_cells
 from combgraph.blocks.sweeping import make_jobs
@@ -56,6 +57,9 @@ class Layout:
         self.segments = make_segments(regression, self.order, self.part_of_cell, run)
 
         self.records = Records(problem, self.order)
+        # Where no entry is in doubt this never changes, and the chains share it.
+        certain = self.records.certain.all()
+        self.evidence = self.records.evidence(self.records.rates) if certain else None
         self.start = cells.take(problem.start)[self.order]
         cell_of = cells.as_table(self.in_design_order(np.arange(len(cells), dtype=np.int32)), -1)
         kinds = sort_cells(problem.plan, cell_of, self.start, self.records.certain)
@@ -65,6 +69,12 @@ class Layout:
         self.programs = list(programs([c for cases, _ in split for c in cases], self.part_of_cell))
         swept = kinds._replace(tied=[rest for _, rest in split if len(rest.cell)])
         self.jobs = make_jobs(swept, kinds.single[~known])
+        # Each job's prices, with the columns numbered as all the cells are.
+        self.prices = [
+            SparseRows(indices(rows.indptr), job.structure.cell[rows.indices], rows.data)
+            for job in self.jobs
+            if (rows := job.prices) is not None
+        ]
         self.traits = None
         if unknown is not None:
             places = regression.alpha.start, self.order, self.segments, self.jobs
