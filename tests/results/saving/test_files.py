@@ -74,6 +74,24 @@ def test_a_version_1_file_still_loads():
     assert predicted(fit).shape == (12, 9)
 
 
+def test_a_version_2_file_still_loads():
+    """The file holds simulated data, and must never be made again.
+
+    It is a fit of `study(0, males=4, females=4, years=8, survival=0.4, intercept=-0.5)`, with a
+    quarter of the sizes unknown and up to two mates for a male. Its notes hold what it gave then.
+    """
+    path = Path(__file__).parents[2] / "saving" / "version2.nc"
+    with h5py.File(path) as file:
+        assert file.attrs["combgraph_format"] == 2
+    fit, columns = cg.load(path), ["mean", "sd", "lower", "upper"]
+    pd.testing.assert_frame_equal(fit.summary()[columns], fit.notes["summary"][columns])
+    np.testing.assert_array_equal(fit.model.problem.records, fit.notes["records"])
+    assert {"trait", "population"} <= set(fit.posterior)
+    again = fit.predict(draws=40, noise=200, progress=False)
+    error = np.abs(again.probability.to_numpy() - fit.notes["probability"])
+    assert (error <= 5 * np.sqrt(2) * again.mc_error.to_numpy() + 1e-9).all()
+
+
 def test_other_programs_can_read_the_draws(fit, path):
     with xr.open_dataset(path, group="posterior", engine="h5netcdf") as posterior:
         xr.testing.assert_equal(posterior, fit.posterior)
