@@ -242,7 +242,8 @@ def _check(fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[
     lost = (fitted.item_data.keys() - new.item_data.keys()) | (
         fitted.node_data.keys() - new.node_data.keys()
     )
-    for name in sorted(lost & sources):
+    not_given = (name for name in coding.variables if name not in new.item_data)
+    for name in sorted(lost & {s for name in not_given for s in variables.sources(name)}):
         if name not in new.variables(None).names() and name not in new.traits:
             raise CombgraphError(
                 f"{name} was given for the fitted observations and items only. Pass "

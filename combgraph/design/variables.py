@@ -193,7 +193,9 @@ class Variables:
             return found
         if self.graph is not None:
             at = sum(variable.source == "data" for variable in found)
-            found[at:at] = self.graph.candidates(name, self.cells, self._trait_change(name))
+            derived = self.graph.candidates(name, self.cells, self._trait_change(name))
+            # Values given by item take the place of those from a table of nodes.
+            found[at:at] = [v for v in derived if v.source == GRAPH or name not in self.item_data]
         if name == PREVIOUS and self.previous is not None:
             states: Any = self.previous
             index = states.view(np.int8) if isinstance(states, np.ndarray) else states

@@ -175,6 +175,7 @@ def test_a_forecast_asks_for_what_changes_by_period_and_uses_it(here, capsys):
     assert run(*later) == 2
     assert "female_mass changes by period" in capsys.readouterr().err
     assert run(*later, "--individuals", write(here, "new.csv", birds([4]))) == 0
+    cg.load("o/fit.nc").predict(item_data={"female_mass": np.ones((3, 2))}, progress=False)
     expected = cg.load("o/fit.nc").predict(
         pd.DataFrame({"Rain": [1.0]}), item_data={"female_mass": np.array([[5, 6]])}, progress=False
     )
@@ -222,7 +223,7 @@ def test_a_survey_from_file_to_new_respondents(here):
         ("pairs p.csv --out p.csv", "cannot write"),
         (
             "pairs twice.csv --out o",
-            "both x and y (rows 2 and 3 of twice.csv). Keep every mate with --repeats all",
+            "both x and y (rows 2 and 3 of twice.csv). If birds can have several mates",
         ),
         ("pairs edges.csv --out .", "would replace"),
         ("survey a.csv --logic r.csv --yes 9-1 --out o", "backwards"),

@@ -17,8 +17,9 @@ from tests.sheets import ANSWERS, INDIVIDUALS, PAIRS, RULES, write
 
 QUICK = "--draws 20 --warmup 10 --chains 2 --noise 2 --quiet --out o"
 FIT_PAIRS = f"pairs p.csv --individuals i.csv --formula 1 {QUICK}"
-OF_SURVEY = {"fit.nc", "summary.csv", "unknown.csv", "nodes.csv", "season.png", "report.html"}
-OF_PAIRS = OF_SURVEY | {"edges.csv", "rows.csv"}
+OF_BOTH = {"fit.nc", "summary.csv", "unknown.csv", "nodes.csv", "season.png", "report.html"}
+OF_SURVEY = OF_BOTH | {"questions.csv"}
+OF_PAIRS = OF_BOTH | {"edges.csv", "rows.csv", "findings.csv", "findings.png"}
 
 
 def run(command):

@@ -29,7 +29,7 @@ def fit():
 
 def contrast(row, **options):
     sides = ({row.name: value} for value in (row.first_value, row.second_value))
-    return fit().contrast(next(sides), baseline=next(sides), **options, **EFFORT)
+    return fit().contrast(next(sides), baseline=next(sides), **EFFORT | options)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,8 @@ def test_an_effect_is_the_mean_of_the_focal_contrasts(variable, of, units):
 
 def test_an_effect_on_everyone_has_the_interval_of_its_contrast():
     row = fit().marginal_effects().set_index("variable").loc["rain"]
-    expected = contrast(row).loc["difference", ["mean", "lower", "upper"]].tolist()
+    # With every posterior draw, as the effect has, only the noise differs.
+    expected = contrast(row, draws=400).loc["difference", ["mean", "lower", "upper"]].tolist()
     assert row[["difference", "lower", "upper"]].tolist() == pytest.approx(expected, abs=0.02)
     assert row.sentence.startswith("The chance that an individual is paired is ")
     assert f"is {row['first']:.0%} when rain is 1, against {row['second']:.0%} when" in row.sentence

@@ -137,8 +137,9 @@ def test_no_node_exceeds_its_capacity_and_a_perfect_matching_is_certain():
     )
     assert 0.999 < crowded.nodes()["expected"].max() < 1 + 1e-11
     perfect = colony_fit(colony(3, 3), perfect=True).predict(draws=50, noise=8)
-    np.testing.assert_allclose(perfect.nodes()[["lower", "probability", "upper", "expected"]], 1)
-    np.testing.assert_allclose(perfect.groups()[["lower", "upper"]], 1)
+    np.testing.assert_allclose(perfect.probability.to_numpy().reshape(-1, 3, 3).sum(axis=2), 1)
+    # That all pair is an assumption, so it is given as no finding.
+    assert perfect.nodes()[["lower", "probability", "upper", "expected"]].isna().all(axis=None)
 
 
 def test_results_depend_on_the_seed_alone():
