@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import matplotlib
@@ -14,6 +15,20 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# With so many libraries loaded, the collector's default pace costs much of the run.
+gc.set_threshold(100_000, 20, 20)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests in tests/slow.txt")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        slow = Path(__file__).with_name("slow.txt").read_text().splitlines()[1:]
+        for item in items:
+            if any(part in item.nodeid for part in slow):
+                item.add_marker(pytest.mark.skip(reason="slow; run it with --slow"))
 
 
 class PublicData:

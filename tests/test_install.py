@@ -12,9 +12,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 USE_A_KERNEL = """
 import numpy as np
-from combgraph._base.random import new_stream, normal
-normal(new_stream(np.random.SeedSequence(1)))
-print(len(normal.stats.cache_misses), len(normal.stats.cache_hits))
+from combgraph._base.random import fill_uniform, new_stream
+fill_uniform(new_stream(np.random.SeedSequence(1)), np.zeros(1))
+print(len(fill_uniform.stats.cache_misses), len(fill_uniform.stats.cache_hits))
 """
 
 
@@ -31,7 +31,7 @@ def test_every_public_name_exists_and_is_documented(package):
     for name in module.__all__:
         value = getattr(module, name)
         assert value.__doc__, name
-        assert isinstance(value, ModuleType) == (name in ("plots", "testing"))
+        assert isinstance(value, ModuleType) == (name in ("checks", "plots", "testing"))
 
 
 def test_adapters_reach_only_public_names_through_cg():

@@ -243,7 +243,7 @@ def _check(fitted: Conditions, new: Conditions, coding: Coding, change: Mapping[
         fitted.node_data.keys() - new.node_data.keys()
     )
     not_given = (name for name in coding.variables if name not in new.item_data)
-    for name in sorted(lost & {s for name in not_given for s in variables.sources(name)}):
+    for name in sorted(lost & {s for used in not_given for s in variables.sources(used)}):
         if name not in new.variables(None).names() and name not in new.traits:
             raise CombgraphError(
                 f"{name} was given for the fitted observations and items only. Pass "
