@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 NAME = ".combgraph.json"
-# What the last version without a ledger wrote. No later name needs listing.
+# What a run may have written to a folder whose ledger is lost, or that is from before ledgers.
 PREDICTED = ("edges.csv", "nodes.csv", "items.csv", "season.png")
-FITTED = ("summary.csv", "unknown.csv", "rows.csv", "fit.nc", "report.html", *PREDICTED)
+FITTED = (
+    *("summary.csv", "unknown.csv", "rows.csv", "fit.nc", "report.html"),
+    *("findings.csv", "findings.png", "questions.csv", *PREDICTED),
+)
 _TELLING = ("fit.nc", "season.png", "interrupted.nc")
 
 # "draws" are those of an interrupted fit, and "data" a demo's records. "earlier" results have made

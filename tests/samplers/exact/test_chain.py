@@ -7,6 +7,7 @@ from combgraph.blocks import sweeping
 from combgraph.blocks.common import system
 from combgraph.samplers import exact
 from combgraph.samplers.exact import hamiltonian, quantiles
+from combgraph.samplers.exact.layout import Layout
 from tests.kernel_cases import CASES, bipartite
 
 pytestmark = pytest.mark.filterwarnings("ignore::combgraph.errors.CombgraphWarning")
@@ -85,6 +86,7 @@ def test_moving_potentials_let_the_intercept_travel_when_every_male_is_always_pa
 
     drifting = distance_in_fifty_steps()
     monkeypatch.setattr(sweeping.Sweeper, "certificates", lambda self: [])
+    monkeypatch.setattr(Layout, "prices", property(lambda _: [], lambda *_: None), raising=False)
     assert drifting > 2 * distance_in_fifty_steps()
 
 
