@@ -39,11 +39,6 @@ class PeerRun:
     smallest_bulk_ess: float
     smallest_tail_ess: float
 
-    @property
-    def seconds_per_effective_draw(self) -> float:
-        """The time after warm-up, over the median bulk ESS."""
-        return self.seconds_per_iteration * self.draws / self.median_bulk_ess
-
     def __str__(self) -> str:
         ess = (
             f"median bulk ESS {self.median_bulk_ess:.0f} (smallest {self.smallest_bulk_ess:.0f}, "

@@ -1,6 +1,7 @@
 """What a model and its fits say needs care: doubtful records, separation and identification."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from combgraph.design.identification.separation import Separation, separation
 from combgraph.design.problem import Problem
 from combgraph.design.specification import Specification
 from combgraph.design.variables import PREVIOUS
+
+# A model, its fit, its report and a command all ask for these, and they take a pass over the cells.
+_ON_RECORDS: WeakKeyDictionary[Specification, list[str]] = WeakKeyDictionary()
 
 
 def when_made(model: Specification) -> tuple[str, ...]:
@@ -64,6 +68,12 @@ def _separation(model: Specification, problem: Problem) -> Separation:
 
 
 def _on_records(model: Specification) -> list[str]:
+    if model not in _ON_RECORDS:
+        _ON_RECORDS[model] = _examine_records(model)
+    return _ON_RECORDS[model]
+
+
+def _examine_records(model: Specification) -> list[str]:
     problem = model.problem
     notes = describing.coding_notes(model.coding, problem.design)
     notes += describing.record_notes(problem)

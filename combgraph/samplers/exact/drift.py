@@ -113,7 +113,10 @@ class Drift:
 
 
 def _components(prices: sp.csr_array) -> Ints:
-    """Number the entries so that those which share a cell share a number."""
+    """Number the entries so that those which share a cell share a number.
+
+    `rows.components` would also number the cells, in over twice the memory.
+    """
     entry = np.repeat(np.arange(prices.shape[0], dtype=np.int32), np.diff(prices.indptr))
     one_of_cell = np.zeros(prices.shape[1], np.int32)
     one_of_cell[prices.indices] = entry
