@@ -96,7 +96,7 @@ class _Tied(NamedTuple):
         structures = map(sweep.prepare, shards(self.system))
         return [Job(sweep.__name__, each, sweep.prices(each)) for each in structures]
 
-    def by_quantiles(self) -> tuple[list[Cases], Tied]:
+    def by_quantiles(self, per_item: bool) -> tuple[list[Cases], Tied]:
         cases, rest = split_off(self.system, self.placement, closure_template)
         return cases, self._replace(cell=rest.cell, system=rest)
 

@@ -11,7 +11,7 @@ from combgraph.blocks.common.system import System
 from combgraph.blocks.quantiles.circuit import ZERO, Chance, Circuit, as_bits, members, template
 
 
-def closure_template(system: System, truths: np.ndarray) -> Template | None:
+def closure_template(system: System, truths: np.ndarray, copies: int) -> Template | None:
     """The circuit of one component."""
     lesser, greater, flipped = implications(system)
     rules, flips = list(zip(lesser.tolist(), greater.tolist(), strict=True)), int(as_bits(flipped))

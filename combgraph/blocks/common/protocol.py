@@ -182,8 +182,11 @@ class Tied(Protocol):
     def jobs(self) -> list[Job]:
         """The sweeps of its utilities, split so that threads can share them."""
 
-    def by_quantiles(self) -> "tuple[list[Cases], Tied]":
-        """The components whose quantiles a fit had better hold, and the rest."""
+    def by_quantiles(self, per_item: bool) -> "tuple[list[Cases], Tied]":
+        """The components whose quantiles a fit had better hold, and the rest.
+
+        `per_item` says whether items have coefficients of their own, which may be weakly informed.
+        """
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
         """Independent rows whose value no feasible response changes, each set with its cells."""

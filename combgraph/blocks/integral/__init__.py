@@ -22,7 +22,6 @@ from combgraph.blocks.common.protocol import (
     Plan,
     Rules,
     Scope,
-    Template,
     Tied,
 )
 from combgraph.blocks.common.stacks import stack
@@ -35,7 +34,7 @@ from combgraph.blocks.common.tying import (
 from combgraph.blocks.integral import sweep
 from combgraph.blocks.integral.cone import by_simplex
 from combgraph.blocks.integral.solve import SIMPLEX
-from combgraph.blocks.listed.exchanges import MOST_RESPONSES, listed_template
+from combgraph.blocks.listed.exchanges import system_template
 from combgraph.blocks.listed.respond import list_small
 from combgraph.blocks.quantiles.alike import split_off
 
@@ -101,8 +100,8 @@ class _Tied(NamedTuple):
     def jobs(self) -> list[Job]:
         return [Job(sweep.__name__, sweep.prepare(shard)) for shard in shards(self.system)]
 
-    def by_quantiles(self) -> tuple[list[Cases], Tied]:
-        cases, rest = split_off(self.system, self.placement, _template)
+    def by_quantiles(self, per_item: bool) -> tuple[list[Cases], Tied]:
+        cases, rest = split_off(self.system, self.placement, system_template)
         return cases, self._replace(cell=rest.cell, system=rest)
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
@@ -127,8 +126,3 @@ def always_met(rules: Rules, on: Bools) -> Floats:
         raise RuntimeError(f"a feasible, bounded linear program failed: {result.message}")
     always = active[result.x[k:] < 0.5].toarray()
     return linalg.orth(always.T).T if len(always) else always
-
-
-def _template(system: System, truths: np.ndarray) -> Template | None:
-    responses = verification.feasible_responses(*system.inequalities(), MOST_RESPONSES)
-    return listed_template(responses, truths)

@@ -93,7 +93,7 @@ class _Tied(NamedTuple):
     def jobs(self) -> list[Job]:
         return [Job(sweep.__name__, sweep.prepare(share)) for share in _shares(self.listings)]
 
-    def by_quantiles(self) -> tuple[list[Cases], Tied]:
+    def by_quantiles(self, per_item: bool) -> tuple[list[Cases], Tied]:
         cases, rest = [], []
         for listing in self.listings:
             found, left = listed_cases(listing.cells, listing.responses, self.placement)

@@ -21,19 +21,23 @@ from combgraph.blocks.common.protocol import (
     Plan,
     Rules,
     Scope,
+    Template,
     Tied,
 )
 from combgraph.blocks.common.stacks import stack
 from combgraph.blocks.common.system import System, shards
 from combgraph.blocks.common.tying import active_system, without_loose_cells
+from combgraph.blocks.listed.exchanges import system_template
 from combgraph.blocks.network import respond, sweep
 from combgraph.blocks.network.cone import along_arcs
 from combgraph.blocks.network.flow_graph import CellGraph, tighten
 from combgraph.blocks.network.solve import MIN_COST_FLOW
+from combgraph.blocks.quantiles.alike import split_off
 
 # In a sparse component with more nodes than this that must balance, as on roads, branches are long.
 _MOST_BALANCED, _LEAST_DEGREE = 4, 12
 _MOSTLY_IN_DOUBT, _SWEEPS_IN_DOUBT_EVERY = 0.25, 3
+_MOST_BY_QUANTILES = 24  # arcs
 
 
 class Network:
@@ -113,8 +117,18 @@ class _Tied(NamedTuple):
         in_doubt = 1 - self.placement.certain[network.cell].mean()
         return 0 if in_doubt == 0 else 1 if in_doubt > _MOSTLY_IN_DOUBT else _SWEEPS_IN_DOUBT_EVERY
 
-    def by_quantiles(self) -> tuple[list[Cases], Tied]:
-        return [], self
+    def by_quantiles(self, per_item: bool) -> tuple[list[Cases], Tied]:
+        if not per_item:
+            return [], self
+        cases, rest = split_off(self.system, self.placement, _template, _MOST_BY_QUANTILES)
+        return cases, self._replace(cell=rest.cell, system=rest)
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:
         yield self.system.matrix[self.system.lower == self.system.upper], self.cell
+
+
+def _template(system: System, truths: np.ndarray, copies: int) -> Template | None:
+    """Only where one arc opens others, as a question opens a choice. A plain choice mixes well."""
+    rows = system.matrix.toarray()
+    passes_through = ((rows > 0).any(axis=1) & (rows < 0).any(axis=1)).any()
+    return system_template(system, truths, copies) if passes_through else None

@@ -16,9 +16,13 @@ from combgraph.blocks.quantiles.circuit import MOST_ITEMS, MOST_TEMPLATES, MOST_
 def split_off(
     system: System,
     placement: Placement,
-    build: Callable[[System, np.ndarray], Template | None],
+    build: Callable[[System, np.ndarray, int], Template | None],
+    most_items: int = MOST_ITEMS,
 ) -> tuple[list[Cases], System]:
-    """The components for which `build` makes a template of their true responses, and the rest."""
+    """The components for which `build` makes a template, and the rest.
+
+    It is given one component, its possible true responses, and how many are like it.
+    """
     if not len(system.cell):
         return [], system
     on, certain = placement.on, placement.certain
@@ -28,7 +32,7 @@ def split_off(
     cells, rows = np.argsort(of_cell, kind="stable"), np.argsort(of_row, kind="stable")
     system, of_row, of_cell = system.select(rows, cells), of_row[rows], of_cell[cells]
     sizes, taken, found = np.diff(first_cell), np.zeros(count, bool), []
-    small = np.flatnonzero(sizes <= MOST_ITEMS)
+    small = np.flatnonzero(sizes <= most_items)
     if len(small):
         state = np.where(certain[system.cell], 1 + on[system.cell], 3)
         described = _described(system, state, of_row, of_cell, first_row, first_cell)
@@ -38,7 +42,7 @@ def split_off(
             k = alike[0]
             one = system.select(slice(*first_row[k : k + 2]), slice(*first_cell[k : k + 2]))
             truths = _truths(one, on[one.cell], certain[one.cell])
-            if truths is not None and (made := build(one, truths)) is not None:
+            if truths is not None and (made := build(one, truths, len(alike))) is not None:
                 found.append(
                     Cases(made, system.cell[first_cell[alike, None] + np.arange(sizes[k])])
                 )

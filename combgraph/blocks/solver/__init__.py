@@ -105,7 +105,7 @@ class _Tied(NamedTuple):
         structures = map(sweep.prepare, self.blocks, self.cells)
         return [Job(sweep.__name__, structure, adapts=True) for structure in structures]
 
-    def by_quantiles(self) -> tuple[list[Cases], Tied]:
+    def by_quantiles(self, per_item: bool) -> tuple[list[Cases], Tied]:
         return [], self
 
     def equalities(self) -> Iterator[tuple[sp.csr_array, Ints]]:

@@ -65,7 +65,8 @@ class Layout:
         kinds = sort_cells(problem.plan, cell_of, self.start, self.records.certain)
         known = self.records.certain[kinds.single]
         # Traits move within a piece of the cone, and held quantiles name none.
-        split = [tied.by_quantiles() if unknown is None else ([], tied) for tied in kinds.tied]
+        per_item = bool(regression.per_item)
+        split = [t.by_quantiles(per_item) if unknown is None else ([], t) for t in kinds.tied]
         self.programs = list(programs([c for cases, _ in split for c in cases], self.part_of_cell))
         swept = kinds._replace(tied=[rest for _, rest in split if len(rest.cell)])
         self.jobs = make_jobs(swept, kinds.single[~known])
