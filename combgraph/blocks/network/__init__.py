@@ -104,11 +104,11 @@ class _Tied(NamedTuple):
     placement: Placement
 
     def jobs(self) -> list[Job]:
-        structures = map(sweep.prepare, shards(self.system))
+        structures = (sweep.prepare(s, self.placement.certain) for s in shards(self.system))
         return [Job(sweep.__name__, s, sweep.prices(s), self._sweeps_every(s)) for s in structures]
 
     def _sweeps_every(self, network: CellGraph) -> int:
-        """Only a sweep changes a response, and only a sweep moves a long branch as one."""
+        """Only a sweep reaches every response, and only a sweep moves a long branch as one."""
         balanced = network.lower == network.upper
         degree = np.diff(network.arcs.start)[balanced]
         components = len(np.unique(network.component[balanced]))

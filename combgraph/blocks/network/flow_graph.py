@@ -30,6 +30,7 @@ class CellGraph(NamedTuple):
     arcs: Adjacency
     cell_of_entry: Ints
     component: Ints  # by node, without the root's arcs
+    in_doubt: Ints  # the nodes with several arcs whose responses are in doubt
 
 
 def flow_graph(system: System) -> FlowGraph:

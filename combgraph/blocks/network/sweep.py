@@ -25,7 +25,7 @@ from combgraph.blocks.common.latent import (
     side_of,
 )
 from combgraph.blocks.common.system import System, adjacency, indices
-from combgraph.blocks.network import tree
+from combgraph.blocks.network import tree, twins
 from combgraph.blocks.network.flow_graph import NO_ARC, ROOT, CellGraph, flow_graph
 from combgraph.blocks.network.heap import Frontier, drop_nearest, new_frontier, offer
 from combgraph.blocks.network.nearby import Nearby, consider, new_nearby, relist, widen
@@ -48,7 +48,7 @@ class State(NamedTuple):
     room: tree.Room
 
 
-def prepare(system: System) -> CellGraph:
+def prepare(system: System, certain: Bools | None = None) -> CellGraph:
     """The structure of a system that has been through `flow_graph.tighten`."""
     tail, head = flow_graph(system)
     nodes = len(system.lower) + 1
@@ -60,7 +60,9 @@ def prepare(system: System) -> CellGraph:
     inner = (tail != ROOT) & (head != ROOT)
     component = indices(graph_components(nodes, tail[inner], head[inner]))
     ends = indices(tail), indices(head)
-    return CellGraph(cell, owner, *ends, lower, upper, arcs, cell[arcs.link], component)
+    doubted = inner & (False if certain is None else ~certain[cell])
+    in_doubt = indices(np.flatnonzero(np.bincount(np.append(tail[doubted], head[doubted])) > 1))
+    return CellGraph(cell, owner, *ends, lower, upper, arcs, cell[arcs.link], component, in_doubt)
 
 
 def start(network: CellGraph, on: Bools) -> State:
@@ -84,8 +86,10 @@ def start(network: CellGraph, on: Bools) -> State:
 
 
 def refresh(network: CellGraph, state: State, latent: Latent, stream: Stream) -> None:
-    """Move from one named piece to another, with the same response."""
+    """Move from one named piece to another, without a search."""
     piece = tree.Tree(state.certificate, state.freedom, state.outflow, state.parent)
+    if len(network.in_doubt):
+        twins.move(network, piece, state.room, latent, stream)
     tree.move(network, piece, state.room, latent, stream)
 
 

@@ -8,7 +8,9 @@ from scipy import special, stats
 import combgraph as cg
 from benchmarks import workloads
 from combgraph._base.random import fill_normal
+from combgraph.blocks import network as networks
 from combgraph.blocks.network import sweep as network
+from combgraph.blocks.network import twins
 from combgraph.blocks.quantiles import circuit, kernel
 from combgraph.design.problem import MISREPORT_PRIOR
 from combgraph.samplers import exact
@@ -79,12 +81,48 @@ def test_one_coefficient_and_the_true_responses(name, records):
     fit = sample(model)
     assert errors(fit.posterior["alpha"], GRID, weights).max() < LIMIT
     if records != "known":
-        table = fit.unknown()
-        place = [model.constraints.item_names.index(str(item)) for item in table["item"]]
-        # An entry's draws decorrelate within 20 sweeps, so there are at least 150 effective ones.
-        true = on[table["observation"], place].clip(0, 1)
-        allowed = LIMIT * np.sqrt((true * (1 - true) + 0.002) / 150)
-        assert (np.abs(table["probability"] - true) < allowed).all()
+        assert entry_errors(model, fit, on).max() < LIMIT
+
+
+def entry_errors(model, fit, on):
+    """How many standard errors each unknown entry's probability is from its true one."""
+    table = fit.unknown()
+    place = [model.constraints.item_names.index(str(item)) for item in table["item"]]
+    # An entry's draws decorrelate within 20 sweeps, so there are at least 150 effective ones.
+    true = on[table["observation"], place].clip(0, 1)
+    return np.abs(table["probability"] - true) / np.sqrt((true * (1 - true) + 0.002) / 150)
+
+
+@pytest.mark.parametrize("records", ["unknown", "tight", "misreported"])
+@pytest.mark.parametrize("name", ["matching", "perfect", "capacities"])
+def test_nodes_that_change_places_between_sweeps(monkeypatch, name, records):
+    monkeypatch.setattr(networks, "_MOSTLY_IN_DOUBT", 1.0)
+    model, weights, on = one_coefficient(name, records)
+    fit = sample(model, 6000)
+    assert errors(fit.posterior["alpha"], GRID, weights).max() < LIMIT
+    assert entry_errors(model, fit, on).max() < LIMIT
+
+
+def test_that_comparison_catches_nodes_that_change_places_whatever_their_means(monkeypatch):
+    monkeypatch.setattr(networks, "_MOSTLY_IN_DOUBT", 1.0)
+    model, weights, _ = one_coefficient("matching", "unknown")
+    sound = twins.move
+
+    def broken(graph, tree, room, latent, stream):
+        sound(graph, tree, room, latent._replace(mean=0 * latent.mean), stream)
+
+    monkeypatch.setattr(twins, "move", broken)
+    assert errors(sample(model, 6000).posterior["alpha"], GRID, weights).max() > LIMIT
+
+
+def test_a_few_unidentified_partners_in_a_full_colony_mix():
+    """Six males are each paired with one of six females, and nothing says with which."""
+    colony, Y = workloads.colony(40, 1), np.eye(40)
+    Y[:6, :6] = np.nan
+    rules = cg.Constraints(None, None, A_eq=colony.A, b_eq=colony.b)
+    W = np.random.default_rng(0).normal(size=(1, 1600, 1))
+    table = sample(cg.Model.from_arrays(rules, Y.reshape(1, -1), W=W, W_sd=1e-3), 900).unknown()
+    assert np.abs(table["probability"] - 1 / 6).max() < LIMIT * np.sqrt(5 / 36 / 300)
 
 
 @pytest.mark.parametrize(("records", "move"), [("known", "refresh"), ("unknown", "sweep")])
@@ -227,6 +265,29 @@ def test_per_item_and_shared_terms_with_a_direction_that_only_the_prior_informs(
     assert errors(beta[:, 0], first, weights).max() < LIMIT
     assert errors(beta[:, 0] - beta[:, 1], first - second, weights).max() < LIMIT
     assert errors(posterior["alpha"], 2 * first, stats.norm.pdf(first)).max() < LIMIT
+
+
+@pytest.mark.parametrize("optional", [0, 7])
+def test_a_rarely_opened_choice_has_the_same_posterior_by_quantiles_and_by_sweeps(
+    monkeypatch, optional
+):
+    """Item 0 opens a choice of one among three, and some optional items."""
+    d = 4 + optional
+    needs = np.eye(d)[4:] - np.eye(d)[0]
+    rules = cg.Constraints(needs, [0] * optional, A_eq=[[-1, 1, 1, 1] + [0] * optional], b_eq=[0])
+    Y = cg.simulate(rules, np.tile([-2.5, 0.5, 0, -0.5] + [-1.0] * optional, (60, 1)), seed=0)
+
+    def moments(held):
+        model = cg.Model.from_arrays(rules, Y, X=np.ones((60, 1)), X_sd=1)
+        assert bool(exact.prepare(model.problem)._layout.jobs) != held
+        beta = sample(model).posterior["beta"].to_numpy()[0, :, 0]
+        batches = np.hstack([beta, beta**2]).reshape(30, -1, 2 * d).mean(axis=1)
+        return batches.mean(axis=0), stats.sem(batches)
+
+    one, one_error = moments(held=True)
+    monkeypatch.setattr(circuit, "MOST_TRUTHS", 0)
+    other, other_error = moments(held=False)
+    assert (np.abs(one - other) < LIMIT * np.hypot(one_error, other_error)).all()
 
 
 def test_the_survey_workload_is_recovered():
