@@ -20,6 +20,8 @@ from combgraph.samplers.exact.segments import LONGEST, add_curvature, evaluate
 from combgraph.samplers.protocol import Arrays
 
 _WANTED_ACCEPTANCE = 0.8
+# With so few coefficients, refusals mean a wall, where a chain would stick. Shorter steps leave it.
+_FEW_COEFFICIENTS, _WANTED_WITH_FEW = 2, 0.93
 _FEWEST_TURNS, _NOTICEABLE_SHORTFALL = 35, 1.45
 _NARROWEST, _WIDEST = 1e-3, 2.0
 # Crossed effects fill a Cholesky factor in; beyond this many levels the metric ignores crossing.
@@ -62,6 +64,8 @@ class Collapsed:
         self._mixed: np.ndarray = np.zeros(cells, np.float32)
         self._in_h = np.zeros(parts)
         self._kept_going = np.zeros((2, size))
+        few = np.bincount(self.target.part[:size], minlength=parts) <= _FEW_COEFFICIENTS
+        self._acceptance = np.where(few, _WANTED_WITH_FEW, _WANTED_ACCEPTANCE)
         self._counts = np.zeros(2)  # curvatures added, and moves tuned, since the last metric
         self._from_data, self._in_metric = np.ones(size), np.zeros(size)
 
@@ -159,9 +163,7 @@ class Collapsed:
         """Widen or narrow each part's steps, towards the wanted acceptance rate."""
         self._counts[1] += 1
         widest = self.trajectory.widest
-        widest *= np.exp(
-            (self.trajectory.chance - _WANTED_ACCEPTANCE) / (self._counts[1] + 2) ** 0.6
-        )
+        widest *= np.exp((self.trajectory.chance - self._acceptance) / (self._counts[1] + 2) ** 0.6)
         np.clip(widest, _NARROWEST, _WIDEST, out=widest)
 
     def observe_turn(self) -> None:
