@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,11 @@ _MIXED = {"intercept": -1.2, "survival": 0.7}
 _READY = {"gap_size": -0.4, "kinship": -2, "distance": -1, "extra_mate": -0.5, "previous": 0.6}
 _READY |= {"previous_young": 0.3, "male_widowed": -0.4}
 _ALIKE, _PRODUCT = {"size_product": 0.3, "intercept": -1.8}, "0 + male_size:female_size"
+_ALL_READY = Scenario(
+    _POLYGYNY | _READY | _MIXED,
+    reading=_TWO | {"location": ("x", "y")},
+    formula=" + ".join(["male_size", *_READY]),
+)
 SCENARIOS = {
     "complete": Scenario(),
     "complete, 48 years": Scenario({"years": 48}),
@@ -80,11 +85,8 @@ SCENARIOS = {
     "unringed, counted": Scenario(_UNRINGED, reading={"anonymous": 12}),
     "unringed, previous": Scenario(_UNRINGED | _FAITHFUL, formula=_KEPT),
     "two mates": Scenario(_POLYGYNY, reading=_TWO),
-    "ready variables": Scenario(
-        _POLYGYNY | _READY | _MIXED,
-        reading=_TWO | {"location": ("x", "y")},
-        formula=" + ".join(["male_size", *_READY]),
-    ),
+    "ready variables": _ALL_READY,
+    "ready variables, 48 years": replace(_ALL_READY, colony=_ALL_READY.colony | {"years": 48}),
     "sizes unknown": Scenario({}, fieldwork.sizes_unknown, {"missing": "estimate"}),
     "any sex": Scenario(
         reading={"partners": ("a", "b")}, formula="same_sex", simulate=any_sex_study
