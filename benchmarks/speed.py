@@ -150,11 +150,10 @@ def _peer(name: str, budget: float) -> dict[str, float] | str:
 def _earlier(name: str, budget: float, ducks: str | None, checkout: str) -> dict[str, float] | str:
     """The exact sampler of another checkout, timed by that checkout's own benchmark."""
     arguments = json.dumps([name, budget, ducks and os.path.abspath(ducks)])
-    one_thread = {"PYTHONPATH": "", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    env = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    env["PYTHONPATH"] = os.path.abspath(checkout)  # for the scripts that it runs, too
     command = [sys.executable, "-c", _IN_ANOTHER_CHECKOUT, arguments]
-    run = subprocess.run(
-        command, cwd=checkout, env=os.environ | one_thread, capture_output=True, text=True
-    )
+    run = subprocess.run(command, cwd=checkout, env=env, capture_output=True, text=True)
     if run.returncode:
         return f"{checkout} could not run this: {run.stderr.splitlines()[-1]}"
     row = json.loads(run.stdout)
