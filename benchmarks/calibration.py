@@ -47,6 +47,10 @@ def _survey() -> cg.Constraints:
     return adapters.skip_logic(nx.DiGraph([(0, 1), (0, 2), (1, 3), (2, 3), (3, 4)]))
 
 
+def _opened_choice() -> cg.Constraints:
+    return cg.Constraints(None, None, A_eq=[[-1, 1, 1, 1]], b_eq=[0])
+
+
 def _same_sex_pairs() -> cg.Constraints:
     return adapters.matching(nx.complete_graph(5))
 
@@ -82,12 +86,14 @@ STUDIES = {
     "flow": Study(_flow, "network"),
     "skip logic": Study(_survey, "closure", observations=30, per_item=True),
     "choice": Study(lambda: adapters.choice(range(4)), "network", observations=30, per_item=True),
+    "opened choice": Study(_opened_choice, "network", observations=30, per_item=True),
     "unimodular block": Study(_time_slots, "integral"),
     "enumerated block": Study(_same_sex_pairs, "listed", observations=5),
     "blossom": Study(_same_sex_pairs, "solver", observations=5),
     "spanning tree": Study(_trees, "solver", observations=5),
     "budget": Study(lambda: adapters.budget(dict(enumerate([2, 3, 4, 1.5, 5])), 7), "solver"),
     "unknown entries": Study(_matching, "network", unknown=0.4, thin=16),
+    "few unknown entries": Study(_matching, "network", unknown=0.2),
     "misreports": Study(_matching, "network", misreported=True, thin=24),
     # Few draws are kept, so that it is the rule that ends nearly every run.
     "stopping rule": Study(_matching, "network", thin=1, ess=2 * KEPT),
@@ -205,6 +211,7 @@ def calibrate(
         tests = p_values(found)
         covered = np.mean((found >= 2) & (found <= KEPT - 2))
         rows[name] = {"tests": len(tests), "smallest p": tests.min(), "90% cover": covered}
+        print(f"{name} is done.", file=sys.stderr)
     table = pd.DataFrame.from_dict(rows, orient="index")
     table["uniform"] = table["smallest p"] > FALSE_ALARM / table["tests"].sum()
     return table

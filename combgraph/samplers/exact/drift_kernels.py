@@ -14,7 +14,7 @@ from combgraph._base.sparse_rows import SparseRows, add_row, row_times
 from combgraph.blocks.common.latent import EITHER_SIGN, STILL, Latent
 from combgraph.samplers.exact.segments import curvature
 
-_SHARPNESS = 1.5
+SHARPNESS = 1.5
 
 
 class Drifting(NamedTuple):
@@ -40,8 +40,8 @@ def set_anchors(drifting: Drifting, response: SparseRows, position: Floats) -> N
     for v in drifting.moving[:count]:
         anchor, sign = drifting.certificate[v], drifting.freedom[v]
         if sign != EITHER_SIGN:
-            size = _SHARPNESS * max(sign * anchor, 1e-300)
-            anchor = sign * (size + math.log(-math.expm1(-size))) / _SHARPNESS
+            size = SHARPNESS * max(sign * anchor, 1e-300)
+            anchor = sign * (size + math.log(-math.expm1(-size))) / SHARPNESS
         drifting.anchor[v] = anchor - row_times(response, v, position)
 
 
@@ -67,10 +67,10 @@ def place(
         value, sign = drifting.anchor[v] + row_times(response, v, position), drifting.freedom[v]
         drifting.slope[v] = 1.0
         if sign != EITHER_SIGN:
-            z = _SHARPNESS * sign * value
+            z = SHARPNESS * sign * value
             small = math.exp(-abs(z))
             excess = math.log(1.0 + small) if small > 1e-8 else small
-            value = sign * (max(z, 0.0) + excess) / _SHARPNESS
+            value = sign * (max(z, 0.0) + excess) / SHARPNESS
             drifting.slope[v] = (1.0 if z > 0.0 else small) / (1.0 + small)
             out[len(position) + drifting.part[v]] += min(z, 0.0) - excess
         if abs(value - drifting.certificate[v]) > 1e-13 * abs(value):
@@ -86,7 +86,7 @@ def pull(
     for v in drifting.moving[: drifting.moving[-1]]:
         if wanted[drifting.part[v]] > 0:
             slope = drifting.slope[v]
-            from_jacobian = _SHARPNESS * drifting.freedom[v] * (1.0 - slope)
+            from_jacobian = SHARPNESS * drifting.freedom[v] * (1.0 - slope)
             add_row(
                 response, v, from_jacobian - slope * row_times(drifting.prices, v, residuals), out
             )
@@ -101,7 +101,7 @@ def add_curvature(drifting: Drifting, latent: Latent, own: Floats, mixed: Floats
     prices = drifting.prices
     for v in drifting.moving[: drifting.moving[-1]]:
         slope = drifting.slope[v]
-        own[v] += (_SHARPNESS * (1.0 - slope)) ** 2
+        own[v] += (SHARPNESS * (1.0 - slope)) ** 2
         for e in range(prices.start[v], prices.start[v + 1]):
             weight = curvature(latent, prices.column[e])
             own[v] += weight * slope**2

@@ -19,6 +19,7 @@ from combgraph.blocks.common.latent import EITHER_SIGN, STILL, Latent
 from combgraph.blocks.sweeping import Certificate
 from combgraph.design.regression import Regression
 from combgraph.samplers.exact import traits_kernels
+from combgraph.samplers.exact.drift_kernels import SHARPNESS
 from combgraph.samplers.exact.layout import Layout
 from combgraph.samplers.exact.segments import add_curvature
 from combgraph.samplers.exact.traits_balance import Balance
@@ -26,7 +27,6 @@ from combgraph.samplers.exact.traits_layout import Round, TraitsLayout, with_col
 from combgraph.samplers.protocol import Arrays
 
 _WANTED_ACCEPTANCE = 0.45
-_SHARPNESS = 1.5
 
 
 class Traits:
@@ -179,7 +179,7 @@ def _follow(entries: Floats, freedom: Ints, shift: Floats) -> tuple[Floats, Floa
     """
     signed = (freedom != STILL) & (freedom != EITHER_SIGN)
     followed, log_jacobian = entries + shift * (freedom == EITHER_SIGN), np.zeros(len(entries))
-    sign = freedom[signed] * _SHARPNESS
+    sign = freedom[signed] * SHARPNESS
     with np.errstate(all="ignore"):
         before = np.maximum(sign * entries[signed], 1e-300)
         log_slope = np.log(-np.expm1(-before))
