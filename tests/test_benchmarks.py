@@ -24,7 +24,7 @@ EXPECTED = {
     "prediction": [r"Default width over that with draws=400"],
     "reading": [
         r"turnover +Intercept.* 0 +6 +True +True",
-        r"unringed +Intercept.* 0 +6 +True +True",
+        r"unringed +Intercept.* 6 +6 +True +True",
     ],
     "scaling": [
         rf"{NUMBER} times as fast",

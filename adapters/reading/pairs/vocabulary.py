@@ -10,6 +10,7 @@ from adapters.reading.pairs import column_names
 from adapters.reading.pairs.doubts import biases, results
 from adapters.reading.pairs.family import EXTRA_MATE
 from adapters.reading.pairs.individuals import ROLES
+from adapters.reading.pairs.outcomes import BONDS, Outcome
 from adapters.reading.pairs.ready.bonds import read_bonds
 from adapters.reading.pairs.ready.pair_data import read_pair_data
 from adapters.reading.pairs.ready.places import read_places
@@ -20,6 +21,8 @@ from adapters.reading.pairs.variables import partner_columns
 from adapters.reading.tables.reader import Table
 
 _MOST_LEVELS = 12
+# With fewer, the intercept's interval is wide beside what the unringed birds could add to it.
+_UNRINGED_SHARE, _UNRINGED_PAIRS = 0.3, 20
 _NEEDS = {
     "kinship": "kinship needs a pedigree. Give its file in pedigree=.",
     **dict.fromkeys(
@@ -47,6 +50,10 @@ def add_traits(terms: Terms, study: Study, refused: Mapping[str, str]) -> None:
         return
     terms.doubt(["previous"], biases.UNRINGED_AND_PREVIOUS)
     numbers = {*traits.fixed.select_dtypes("number"), *traits.changing.select_dtypes("number")}
+    unringed = study.rows.outcome[study.rows.outcome.isin(BONDS)] == Outcome.ANONYMOUS.value
+    if study.singles and unringed.mean() >= _UNRINGED_SHARE and unringed.sum() >= _UNRINGED_PAIRS:
+        own = [f"{role}_{name}" for name in numbers for role in (*ROLES, "sum")]
+        terms.doubt(own, biases.MANY_UNRINGED.format(unringed.mean()))
     for name in set(names) - {study.group} if options.missing == "error" else ():
         rough = [f"gap_{name}", f"same_{name}"] if name in numbers else spellings(name)
         terms.doubt(

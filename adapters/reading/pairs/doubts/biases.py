@@ -33,6 +33,12 @@ DISTANCE_UNKNOWN = (
     "Where a bird has no location yet, its pairs get the mean distance, and are taken to form as "
     "seldom as pairs that far apart. That biases distance. Add distance_unknown to the formula."
 )
+MANY_UNRINGED = (
+    "In {:.0%} of the pairs one bird is unringed, and such birds are taken to be like the others "
+    "on average. They need not be, so the intervals of the intercept and of the chance of pairing "
+    "are too narrow (in simulations, 95% intervals held the truth 4 times in 5). Those of the "
+    "traits' effects hold. Quote those, and give the intercept as rough."
+)
 UNRINGED_AND_PREVIOUS = (
     "Nobody knows whether an unringed partner is the one from before, so previous is 0 for it, and "
     "such a reunion counts as a new pair. That raises the intercept and lowers previous. Compare "
