@@ -46,6 +46,8 @@ def add_traits(terms: Terms, study: Study, refused: Mapping[str, str]) -> None:
     terms.faults |= {spelled: why for name, why in refused.items() for spelled in spellings(name)}
     for name, doubt in traits.doubts.items():
         terms.doubt(spellings(name), doubt)
+    for name, doubt in biases.of_gaps(traits, study.census):
+        terms.doubt([f"gap_{name}"], doubt)
     if study.everyone.ringed == len(study.everyone.birds):
         return
     terms.doubt(["previous"], biases.UNRINGED_AND_PREVIOUS)

@@ -128,7 +128,8 @@ class Table:
             return cells.map(numbers or {}).astype(float)
         with_units = [t for t in texts if re.fullmatch(r"\D?-?[\d.,]+ ?[^\d.,]{0,6}", t)]
         if with_units == texts and any(re.search(r"\d[.,]\d|[$€£¥]", text) for text in texts):
-            raise self.refuse(column, texts[0], "a number with a unit. Keep the number alone.")
+            odd = next((text for text in texts if re.search(r"[^\d.,-]|-$", text)), texts[0])
+            raise self.refuse(column, odd, "a number with a unit or a mark. Keep the number alone.")
         respelled = values.one_spelling(cells[cells.isin(texts)].tolist())
         if respelled:
             changes = some(f"{old!r} as {new!r}" for old, new in sorted(respelled.items()))

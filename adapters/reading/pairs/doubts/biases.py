@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from adapters.reading.pairs.census import Census, State
-from adapters.reading.pairs.individuals import Individuals
+from adapters.reading.pairs.individuals import Individuals, Traits
 from adapters.reading.pairs.marks import Mark
 from adapters.reading.pairs.mates import second_mates
 from adapters.reading.pairs.options import Options
@@ -44,6 +44,25 @@ UNRINGED_AND_PREVIOUS = (
     "such a reunion counts as a new pair. That raises the intercept and lowers previous. Compare "
     "with a fit of the periods in which most birds were ringed."
 )
+
+
+def of_gaps(traits: Traits, census: Census) -> Iterator[tuple[str, str]]:
+    """The traits in which the sexes differ too much for a gap to measure likeness, and why."""
+    changing = traits.changing.select_dtypes("number").groupby(level=0).mean()
+    by_bird = pd.concat([traits.fixed.select_dtypes("number"), changing], axis=1)
+    by_bird = by_bird.reindex(census.birds)
+    for name, values in () if census.same_sex else by_bird.items():
+        males, females = values[~census.second], values[census.second]
+        spread = np.sqrt((males.var() + females.var()) / 2)
+        apart = abs(males.mean() - females.mean())
+        if apart > spread and apart > 4 * np.hypot(males.sem(), females.sem()):
+            yield (
+                str(name),
+                f"Males and females differ in {name} ({males.mean():.4g} and {females.mean():.4g} "
+                f"on average, with an sd of {spread:.2g}), so gap_{name} mostly says how far the "
+                "larger sex exceeds the smaller, and can miss assortative mating. To ask about "
+                f"that, use scale(male_{name}):scale(female_{name}).",
+            )
 
 
 def of_rows(rows: pd.DataFrame, name: str, singles: bool, options: Options) -> Iterator[str]:

@@ -268,3 +268,14 @@ def test_only_the_birds_that_are_present_take_room():
     records = read(made.pairs, made.individuals)
     assert len(records.model("male_size + previous").problem.design.cells) == 36 * 30
     assert not {"responses", "available"} & set(vars(records))
+
+
+@pytest.mark.parametrize("growth", [0.0, 0.1])
+@pytest.mark.parametrize("larger_by", [0.0, 2.5, -2.5])
+def test_a_gap_between_sexes_of_unlike_size_is_named_as_no_measure_of_likeness(larger_by, growth):
+    made = study(0)
+    birds = made.individuals
+    birds = birds.assign(size=birds["size"] + larger_by * (birds.sex == "M") + growth * birds.time)
+    records = read(made.pairs, birds)
+    assert any("scale(male_size)" in t for t in cautions(records, "gap_size")) == bool(larger_by)
+    assert not cautions(records, "scale(male_size):scale(female_size)")

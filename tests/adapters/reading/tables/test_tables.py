@@ -63,6 +63,7 @@ def test_what_is_skipped_or_assumed_is_noted_and_rows_keep_their_numbers(tmp_pat
         ("id;w\na;1.234\n", r"row 2 .*'1.234'.*decimal="),
         ("id,w\na,1.5\nb,2\nc,2.5g\n", r"row 4 .*'2.5g'"),
         ("id,w\na,1.5 g\nb,2 g\n", "a number with a unit"),
+        ("id,w\na,1.5\nb,(2.5)\n", "row 3 .* a number with a unit or a mark"),
         ("id,w\nЖилин,1\n".encode("cp1251"), "line 2 .*encoding="),
         ("id,w\na,1,5\n", "row 2 .* 3 cells"),
         ('id,w\n"a,1\nb,2\nc,3\n', "line 2 .*quotation mark"),
