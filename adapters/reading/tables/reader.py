@@ -128,7 +128,7 @@ class Table:
             return cells.map(numbers or {}).astype(float)
         with_units = [t for t in texts if re.fullmatch(r"\D?-?[\d.,]+ ?[^\d.,]{0,6}", t)]
         if with_units == texts and any(re.search(r"\d[.,]\d|[$€£¥]", text) for text in texts):
-            odd = next((text for text in texts if re.search(r"[^\d.,-]|-$", text)), texts[0])
+            odd = next((text for text in texts if not values.is_number(text)), texts[0])
             raise self.refuse(column, odd, "a number with a unit or a mark. Keep the number alone.")
         respelled = values.one_spelling(cells[cells.isin(texts)].tolist())
         if respelled:

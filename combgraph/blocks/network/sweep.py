@@ -48,7 +48,7 @@ class State(NamedTuple):
     room: tree.Room
 
 
-def prepare(system: System, certain: Bools | None = None) -> CellGraph:
+def prepare(system: System, certain: Bools) -> CellGraph:
     """The structure of a system that has been through `flow_graph.tighten`."""
     tail, head = flow_graph(system)
     nodes = len(system.lower) + 1
@@ -60,7 +60,7 @@ def prepare(system: System, certain: Bools | None = None) -> CellGraph:
     inner = (tail != ROOT) & (head != ROOT)
     component = indices(graph_components(nodes, tail[inner], head[inner]))
     ends = indices(tail), indices(head)
-    doubted = inner & (False if certain is None else ~certain[cell])
+    doubted = inner & ~certain[cell]
     in_doubt = indices(np.flatnonzero(np.bincount(np.append(tail[doubted], head[doubted])) > 1))
     return CellGraph(cell, owner, *ends, lower, upper, arcs, cell[arcs.link], component, in_doubt)
 

@@ -94,7 +94,7 @@ def move(graph: CellGraph, tree: Tree, room: Room, latent: Latent, stream: Strea
                 count += 1
         for a in room.entry[:count]:
             # The choice ignores the state, and a change leaves the test below as it was.
-            b = room.entry[min(int(uniform(stream) * count), count - 1)]
+            b = room.entry[int(uniform(stream) * count)]
             if latent.on[graph.cell_of_entry[a]] == latent.on[graph.cell_of_entry[b]]:
                 continue
             one, other = signed(arcs.neighbour[a]), signed(arcs.neighbour[b])

@@ -64,8 +64,8 @@ class Layout:
         cell_of = cells.as_table(self.in_design_order(np.arange(len(cells), dtype=np.int32)), -1)
         kinds = sort_cells(problem.plan, cell_of, self.start, self.records.certain)
         known = self.records.certain[kinds.single]
-        # Traits move within a piece of the cone, and held quantiles name none.
         per_item = bool(regression.per_item)
+        # Traits move within a piece of the cone, and held quantiles name none.
         split = [t.by_quantiles(per_item) if unknown is None else ([], t) for t in kinds.tied]
         self.programs = list(programs([c for cases, _ in split for c in cases], self.part_of_cell))
         swept = kinds._replace(tied=[rest for _, rest in split if len(rest.cell)])

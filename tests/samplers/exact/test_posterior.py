@@ -90,7 +90,8 @@ def entry_errors(model, fit, on):
     place = [model.constraints.item_names.index(str(item)) for item in table["item"]]
     # An entry's draws decorrelate within 20 sweeps, so there are at least 150 effective ones.
     true = on[table["observation"], place].clip(0, 1)
-    return np.abs(table["probability"] - true) / np.sqrt((true * (1 - true) + 0.002) / 150)
+    found = table["probability"].to_numpy()  # The maximum of a Series would pass over NaN.
+    return np.abs(found - true) / np.sqrt((true * (1 - true) + 0.002) / 150)
 
 
 @pytest.mark.parametrize("records", ["unknown", "tight", "misreported"])
@@ -122,7 +123,7 @@ def test_a_few_unidentified_partners_in_a_full_colony_mix():
     rules = cg.Constraints(None, None, A_eq=colony.A, b_eq=colony.b)
     W = np.random.default_rng(0).normal(size=(1, 1600, 1))
     table = sample(cg.Model.from_arrays(rules, Y.reshape(1, -1), W=W, W_sd=1e-3), 900).unknown()
-    assert np.abs(table["probability"] - 1 / 6).max() < LIMIT * np.sqrt(5 / 36 / 300)
+    assert np.abs(table["probability"].to_numpy() - 1 / 6).max() < LIMIT * np.sqrt(5 / 36 / 300)
 
 
 @pytest.mark.parametrize(("records", "move"), [("known", "refresh"), ("unknown", "sweep")])

@@ -48,10 +48,11 @@ UNRINGED_AND_PREVIOUS = (
 
 def of_gaps(traits: Traits, census: Census) -> Iterator[tuple[str, str]]:
     """The traits in which the sexes differ too much for a gap to measure likeness, and why."""
+    if census.same_sex:
+        return
     changing = traits.changing.select_dtypes("number").groupby(level=0).mean()
     by_bird = pd.concat([traits.fixed.select_dtypes("number"), changing], axis=1)
-    by_bird = by_bird.reindex(census.birds)
-    for name, values in () if census.same_sex else by_bird.items():
+    for name, values in by_bird.reindex(census.birds).items():
         males, females = values[~census.second], values[census.second]
         spread = np.sqrt((males.var() + females.var()) / 2)
         apart = abs(males.mean() - females.mean())
